@@ -1,0 +1,51 @@
+"""What every benchmark uses: a row of the table, a timer and the reference data."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the table in docs/benchmarks.md. `met` is None where there is no target."""
+
+    work: str
+    measured: str
+    target: str
+    met: bool | None
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The shortest wall time of several runs: the one least disturbed by other load."""
+    return min(_seconds(work) for _ in range(repeats))
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def ratio_row(work: str, ours_s: float, peer: str, peer_s: float, times_faster: float) -> Row:
+    """Ours against a peer timed in the same run."""
+    ratio = peer_s / ours_s
+    measured = f"{duration(ours_s)} against {duration(peer_s)}: {ratio:.1f}×"
+    return Row(work, measured, f"{times_faster:g}× {peer}", ratio >= times_faster)
+
+
+def limit_row(work: str, ours_s: float, limit_s: float) -> Row:
+    return Row(work, duration(ours_s), f"under {duration(limit_s)}", ours_s < limit_s)
+
+
+def reference_data() -> Path:
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("DBAFS_REFERENCE_DATA", default))
+    if not folder.is_dir():
+        raise SystemExit("This benchmark needs the reference data: set DBAFS_REFERENCE_DATA.")
+    return folder

@@ -1,0 +1,1 @@
+"""The Dockless Bike Availability Forecasting System."""

@@ -1,0 +1,1 @@
+"""Results drawn as plotly, folium, pydeck and matplotlib objects."""

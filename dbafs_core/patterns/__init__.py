@@ -1,0 +1,1 @@
+"""The companion papers: daily demand curves, periodicity and regimes."""

@@ -1,0 +1,1 @@
+"""Files, feeds, databases and the study, each read into plain tables."""

@@ -1,0 +1,7 @@
+"""Settings for forecasts."""
+
+from dbafs_core.settings.section import Section
+
+
+class ForecastSettings(Section):
+    """To be filled."""

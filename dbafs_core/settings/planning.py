@@ -1,0 +1,7 @@
+"""Settings for planning."""
+
+from dbafs_core.settings.section import Section
+
+
+class PlanningSettings(Section):
+    """To be filled."""

@@ -1,0 +1,1 @@
+"""Wires storage to the algorithms. Holds no mathematics."""
