@@ -1,0 +1,1 @@
+"""Decomposition, ARIMA and descriptive statistics of evenly spaced series. NaN marks a gap."""

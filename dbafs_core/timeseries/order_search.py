@@ -1,0 +1,167 @@
+"""Automatic ARIMA: choose the orders and estimate the coefficients.
+
+As in Hyndman and Khandakar (2008), KPSS tests choose `d` and the AIC chooses `p` and `q`. The fast
+search screens orders by conditional least squares, and fits only the best by exact likelihood.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from dbafs_core.arrays import FloatArray
+from dbafs_core.timeseries.arima import Arima, arima_with, centred
+from dbafs_core.timeseries.estimation import (
+    ConditionalFit,
+    fit_conditionally,
+    fit_exactly,
+    largest_inverse_root,
+)
+
+# Kwiatkowski, Phillips, Schmidt and Shin (1992), Table 1: level stationarity, at 5%.
+_KPSS_CRITICAL_VALUE = 0.463
+# Models nearer to the unit circle forecast erratically; auto_arima rejects them too.
+_MAX_INVERSE_ROOT = 0.99
+_OBSERVATIONS_PER_COEFFICIENT = 12
+# Every order up to this sum is screened. Higher ones are reached stepwise.
+_FULL_SCREEN_ORDER = 5
+_FINALISTS = 3
+_FINALIST_AIC_MARGIN = 4.0
+
+Order = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class OrderLimits:
+    max_p: int = 5
+    max_d: int = 2
+    max_q: int = 5
+
+
+def kpss_statistic(values: FloatArray) -> float:
+    """The KPSS statistic for stationarity about a level, of a complete series that varies."""
+    anomalies = values - values.mean()
+    lags = int(4 * (len(values) / 100) ** 0.25)
+    long_run = anomalies @ anomalies + 2 * sum(
+        (1 - lag / (lags + 1)) * (anomalies[lag:] @ anomalies[:-lag]) for lag in range(1, lags + 1)
+    )
+    return float(np.sum(np.cumsum(anomalies) ** 2) / (len(values) * long_run))
+
+
+def choose_differences(values: FloatArray, max_d: int) -> int:
+    """Difference a complete series until the KPSS test no longer rejects stationarity."""
+    for d in range(max_d):
+        if _is_flat(values) or kpss_statistic(values) <= _KPSS_CRITICAL_VALUE:
+            return d
+        values = np.diff(values)
+    return max_d
+
+
+def search_fast(values: FloatArray, limits: OrderLimits) -> Arima:
+    """Find an ARIMA model for a series that may have gaps."""
+    # The tests and the screen close the gaps. The exact fits leave them where they are.
+    observed = values[np.isfinite(values)]
+    if _is_trivial(observed):
+        return _random_walk(observed)
+    d = choose_differences(observed, limits.max_d)
+    plain = arima_with(values, np.empty(0), d, np.empty(0))
+    differenced = np.diff(observed - observed.mean(), n=d)
+    if _is_flat(differenced):
+        return plain
+    models = [plain]
+    for start in _finalists(_Screen(differenced, limits).run()):
+        exact = fit_exactly(centred(values), d, start)
+        ar, ma = exact if largest_inverse_root(*exact) <= _MAX_INVERSE_ROOT else start.coefficients
+        models.append(arima_with(values, ar, d, ma))
+    return min(models, key=lambda model: model.aic)
+
+
+def search_with_pmdarima(values: FloatArray, limits: OrderLimits) -> Arima:
+    """Find a model with `pmdarima.auto_arima`, which takes no gaps, so these are closed."""
+    import pmdarima
+
+    observed = values[np.isfinite(values)]
+    if _is_trivial(observed):
+        return _random_walk(observed)
+    with warnings.catch_warnings(action="ignore"):
+        found = pmdarima.auto_arima(
+            observed - observed.mean(),
+            start_p=min(2, limits.max_p),
+            start_q=min(2, limits.max_q),
+            max_p=limits.max_p,
+            max_q=limits.max_q,
+            d=choose_differences(observed, limits.max_d),
+            seasonal=False,
+            with_intercept=False,
+            error_action="ignore",
+        )
+    p, d, q = found.order
+    ar = found.arparams() if p else np.empty(0)
+    return arima_with(values, ar, d, found.maparams() if q else np.empty(0))
+
+
+def _is_flat(values: FloatArray) -> bool:
+    return bool(np.ptp(values) < 1e-9)
+
+
+def _is_trivial(observed: FloatArray) -> bool:
+    return len(observed) < _OBSERVATIONS_PER_COEFFICIENT or _is_flat(observed)
+
+
+def _random_walk(observed: FloatArray) -> Arima:
+    """The last value holds. With no change to measure there is no likelihood; it is given as 0."""
+    if len(observed) < 2 or _is_flat(observed):
+        return Arima((), 1, (), variance=0.0, log_likelihood=0.0)
+    return arima_with(observed, np.empty(0), 1, np.empty(0))
+
+
+def _finalists(fits: list[ConditionalFit]) -> list[ConditionalFit]:
+    ranked = sorted(fits, key=lambda fit: fit.aic)[:_FINALISTS]
+    return [fit for fit in ranked if fit.aic <= ranked[0].aic + _FINALIST_AIC_MARGIN]
+
+
+class _Screen:
+    """Conditional fits of many orders, each started from the smaller models that it contains."""
+
+    def __init__(self, differenced: FloatArray, limits: OrderLimits) -> None:
+        self._differenced = differenced
+        most = len(differenced) // _OBSERVATIONS_PER_COEFFICIENT
+        orders = np.ndindex(limits.max_p + 1, limits.max_q + 1)
+        self._orders = sorted(((p, q) for p, q in orders if 0 < p + q <= most), key=sum)
+        self._fits: dict[Order, ConditionalFit | None] = {}
+
+    def run(self) -> list[ConditionalFit]:
+        """The admissible fits."""
+        waiting = [order for order in self._orders if sum(order) <= _FULL_SCREEN_ORDER]
+        while waiting:
+            for order in waiting:
+                self._fits[order] = self._fit(order)
+            waiting = self._untried_neighbours_of_best()
+        return [fit for fit in self._fits.values() if fit]
+
+    def _untried_neighbours_of_best(self) -> list[Order]:
+        best_p, best_q = min(self._fits, key=self._aic)
+        return [
+            (p, q)
+            for p, q in self._orders
+            if (p, q) not in self._fits and abs(p - best_p) <= 1 and abs(q - best_q) <= 1
+        ]
+
+    def _aic(self, order: Order) -> float:
+        fit = self._fits.get(order)
+        return fit.aic if fit else math.inf
+
+    def _fit(self, order: Order) -> ConditionalFit | None:
+        fits = [fit_conditionally(self._differenced, *start) for start in self._starts(*order)]
+        admissible = [
+            fit for fit in fits if largest_inverse_root(*fit.coefficients) <= _MAX_INVERSE_ROOT
+        ]
+        return min(admissible, key=lambda fit: fit.aic, default=None)
+
+    def _starts(self, p: int, q: int) -> list[tuple[FloatArray, FloatArray]]:
+        starts = [(np.zeros(p), np.zeros(q))]
+        if smaller := self._fits.get(min((p - 1, q), (p, q - 1), key=self._aic)):
+            ar, ma = smaller.coefficients
+            starts.append((np.pad(ar, (0, p - len(ar))), np.pad(ma, (0, q - len(ma)))))
+        return starts
