@@ -1,0 +1,105 @@
+"""Groups of sites whose demand rises and falls on the same days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
+
+from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.errors import DbafsError
+from dbafs_core.patterns.demand.correlation import Correlations, correlate
+from dbafs_core.patterns.demand.curves import DemandCurves
+
+MIN_CORRELATION = 0.3  # where the paper cuts its tree
+FALSE_DISCOVERY_RATE = 0.05
+CUTS = tuple(round(0.1 * tenth, 1) for tenth in range(1, 10))
+
+
+@dataclass(frozen=True, eq=False)
+class SiteClusters:
+    """Complete linkage on one minus the trimmed correlation, cut at `min_correlation`."""
+
+    correlations: Correlations
+    members: IntArray  # positions of the sites that have scores: the leaves of the tree
+    tree: FloatArray  # in scipy's linkage format
+    min_correlation: float
+    labels: IntArray  # for each site; 1 is the largest cluster, and 0 means none
+    dunn: float | None
+    davies_bouldin: float | None
+
+    @property
+    def sizes(self) -> IntArray:
+        """The number of sites in cluster 1, 2 and so on."""
+        return np.bincount(self.labels)[1:]
+
+    def cuts(self) -> pd.DataFrame:
+        """The number of clusters and both indices, for a range of cuts of the same tree."""
+        distances = _distances(self.correlations, self.members)
+        cuts = [(cut, _cut(self.tree, len(self.members), cut)) for cut in CUTS]
+        rows = [
+            (cut, labels.max(initial=0), dunn(distances, labels), davies_bouldin(distances, labels))
+            for cut, labels in cuts
+        ]
+        return pd.DataFrame(rows, columns=["min_correlation", "clusters", "dunn", "davies_bouldin"])
+
+
+def cluster_sites(
+    curves: DemandCurves,
+    *,
+    min_correlation: float = MIN_CORRELATION,
+    false_discovery_rate: float = FALSE_DISCOVERY_RATE,
+) -> SiteClusters:
+    """Cluster so that any two sites of a cluster correlate significantly, and at least so much."""
+    check_cut(min_correlation, false_discovery_rate)
+    correlations = correlate([site.scores for site in curves.sites], false_discovery_rate)
+    members = np.flatnonzero(np.diag(correlations.significant))
+    distances = _distances(correlations, members)
+    tree = linkage(squareform(distances), "complete") if len(members) > 1 else np.empty((0, 4))
+    labels = np.zeros(len(curves.sites), dtype=np.int64)
+    labels[members] = _cut(tree, len(members), min_correlation)
+    indices = dunn(distances, labels[members]), davies_bouldin(distances, labels[members])
+    return SiteClusters(correlations, members, tree, min_correlation, labels, *indices)
+
+
+def check_cut(min_correlation: float, false_discovery_rate: float = FALSE_DISCOVERY_RATE) -> None:
+    options = {"minimum correlation": min_correlation, "false discovery rate": false_discovery_rate}
+    for name, value in options.items():
+        if not 0 < value < 1:
+            raise DbafsError(f"The {name} must lie between 0 and 1, not {value}.")
+
+
+def dunn(distances: FloatArray, labels: IntArray) -> float | None:
+    """The least distance between clusters over the greatest within one. Higher is better."""
+    together = labels[:, None] == labels[None, :]
+    if together.all() or not distances[together].any():
+        return None
+    return float(distances[~together].min() / distances[together].max())
+
+
+def davies_bouldin(distances: FloatArray, labels: IntArray) -> float | None:
+    """The mean overlap of each cluster with the one most like it. Lower is better.
+
+    Sites have no coordinates under this distance, so a cluster's centre is its medoid.
+    """
+    groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    if not 1 < len(groups) < len(labels):
+        return None
+    medoids = [group[distances[np.ix_(group, group)].sum(1).argmin()] for group in groups]
+    spread = np.array([distances[m, g].mean() for m, g in zip(medoids, groups, strict=True)])
+    apart = distances[np.ix_(medoids, medoids)]
+    overlap = (spread[:, None] + spread[None, :]) / np.where(apart > 0, apart, np.inf)
+    return float(overlap.max(1).mean())
+
+
+def _distances(correlations: Correlations, members: IntArray) -> FloatArray:
+    return 1 - correlations.trimmed[np.ix_(members, members)]
+
+
+def _cut(tree: FloatArray, leaves: int, min_correlation: float) -> IntArray:
+    if leaves < 2:
+        return np.ones(leaves, dtype=np.int64)
+    groups = fcluster(tree, 1 - min_correlation, "distance") - 1
+    by_size = np.argsort(-np.bincount(groups), kind="stable")
+    return np.asarray(np.argsort(by_size)[groups] + 1)

@@ -1,0 +1,140 @@
+"""Non-negative sparse autoregression of one series or many, in one stretch of time or several."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.errors import DbafsError
+from dbafs_core.patterns.periodicity.design import chunks, pooled_gram
+from dbafs_core.patterns.periodicity.nonnegative import restrict, solve_many
+from dbafs_core.patterns.periodicity.search import Selection, choose
+from dbafs_core.patterns.periodicity.segments import SeriesLike, as_table, centred, split
+from dbafs_core.patterns.periodicity.two_stage import Weighing, pool, weigh
+
+METHODS = ("exact", "pruned", "pursuit", "two-stage")
+TIME_LIMIT_S = 60.0
+MOST_GRAM_VALUES = 50_000_000  # 400 MB, of which the search holds a few copies
+LARGEST_VALUE = 1e100  # its square, added up over any table, is still a number
+
+
+@dataclass(frozen=True, eq=False)
+class SparseAutoregression:
+    """The lags that all series and segments share, and the weights that each gives them."""
+
+    lags: tuple[int, ...]
+    weights: FloatArray  # (segments, series, lags); NaN where there was no complete row
+    objective: float  # the sum of squared residuals
+    optimal: bool  # proved; for two-stage, proved of the pooled first stage
+    gap: float  # the share of the objective that better lags might still remove
+    rows: int
+    rows_left_out: int
+    series: pd.Index
+    segments: pd.Index  # where each starts
+
+    @property
+    def mean_weights(self) -> FloatArray:
+        return np.asarray(np.nanmean(self.weights, axis=(0, 1)))
+
+    def table(self) -> pd.DataFrame:
+        """One row for each segment, series and lag."""
+        levels = [self.segments, self.series, pd.Index(self.lags, dtype=int)]
+        index = pd.MultiIndex.from_product(levels, names=["segment", "series", "lag"])
+        return pd.DataFrame({"weight": self.weights.ravel()}, index=index).reset_index()
+
+
+def sparse_autoregression(
+    series: SeriesLike,
+    order: int,
+    sparsity: int,
+    *,
+    method: str = "exact",
+    segment: str | int | None = None,
+    reach_back: bool = False,
+    centre: bool = False,
+    relaxed_sparsity: int | None = None,
+    time_limit_s: float = TIME_LIMIT_S,
+) -> SparseAutoregression:
+    """Choose at most `sparsity` of the lags 1 to `order`, as Chen and others do.
+
+    Time runs down the rows of `series`, in equal steps; NaN marks a missing value. Every column,
+    and every `segment` of time, has its own weights on the same lags. With `reach_back` a lag may
+    fall in the segment before. With `centre` each series loses its mean in each segment.
+    """
+    check_options(order, sparsity, method, time_limit_s, relaxed_sparsity)
+    table = as_table(series)
+    segments = split(table, segment, order, reach_back)
+    _check_values(table.to_numpy().T)
+    panels = [centred(part.panel) if centre else part.panel for part in segments]
+    lags = np.arange(1, order + 1)
+    grams, rows = _grams(panels, lags, pooled=method == "two-stage")
+    selection = choose(grams[rows > 0], sparsity, method, time_limit_s, relaxed_sparsity)
+    chosen = lags[selection.columns]
+    if method == "two-stage":
+        weighing = weigh(panels, chosen, order)
+    else:
+        weighing = _weigh_from_grams(grams, rows, selection, len(panels))
+    used = (weighing.weights > 0).any(axis=(0, 1))
+    return SparseAutoregression(
+        lags=tuple(chosen[used].tolist()),
+        weights=weighing.weights[..., used],
+        objective=weighing.objective,
+        optimal=selection.proved,
+        gap=selection.gap,
+        rows=weighing.rows,
+        rows_left_out=sum(len(p) * (p.shape[1] - order) for p in panels) - weighing.rows,
+        series=table.columns,
+        segments=pd.Index([part.start for part in segments]),
+    )
+
+
+def check_options(
+    order: int, sparsity: int, method: str, time_limit_s: float, relaxed_sparsity: int | None = None
+) -> None:
+    if order < 1:
+        raise DbafsError(f"The order must be at least 1, not {order}.")
+    if not 1 <= sparsity <= order:
+        raise DbafsError(f"The sparsity must be from 1 to the order ({order}), not {sparsity}.")
+    if method not in METHODS:
+        raise DbafsError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
+    if not time_limit_s >= 0:
+        raise DbafsError(f"The time limit must be 0 seconds or more, not {time_limit_s}.")
+    if relaxed_sparsity is not None and relaxed_sparsity < sparsity:
+        raise DbafsError(
+            f"The relaxed sparsity must be at least the sparsity ({sparsity}), "
+            f"not {relaxed_sparsity}."
+        )
+
+
+def _check_values(panel: FloatArray) -> None:
+    if any((np.abs(chunk) > LARGEST_VALUE).any() for chunk in chunks(panel)):
+        raise DbafsError("The series hold an infinite or huge value. Mark it as missing instead.")
+
+
+def _grams(panels: list[FloatArray], lags: IntArray, pooled: bool) -> tuple[FloatArray, IntArray]:
+    order, count = len(lags), 1 if pooled else len(panels) * len(panels[0])
+    if count * (order + 1) ** 2 > MOST_GRAM_VALUES:
+        fix = "Lower the order" + (" or use the two-stage method." if count > 1 else ".")
+        raise DbafsError(f"Order {order} with {count:,} sets of weights is too large. {fix}")
+    if pooled:
+        parts = [pool(panels, lags, order)]
+    else:
+        singles = (np.asarray(single[None]) for panel in panels for single in panel)
+        parts = [pooled_gram(single, lags, order) for single in singles]
+    rows = np.array([rows for _, rows in parts])
+    if not rows.any():
+        raise DbafsError(
+            f"Order {order} needs {order + 1} steps in a row without a missing value, and no "
+            "series has that many. Lower the order; missing values are never filled in."
+        )
+    return np.array([gram for gram, _ in parts]), rows
+
+
+def _weigh_from_grams(
+    grams: FloatArray, rows: IntArray, selection: Selection, segments: int
+) -> Weighing:
+    weights, errors = solve_many(restrict(grams, selection.columns))
+    weights[rows == 0] = np.nan
+    shape = (segments, len(grams) // segments, len(selection.columns))
+    return Weighing(weights.reshape(shape), float(errors.sum()), int(rows.sum()))
