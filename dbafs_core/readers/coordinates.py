@@ -1,0 +1,50 @@
+"""Bring coordinates to WGS 84, and notice when latitude and longitude have changed places."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+from importlib import resources
+
+import numpy as np
+
+from dbafs_core.arrays import FloatArray
+from dbafs_core.geography import LocalPlane, great_circle_m
+
+Place = tuple[float, float]
+
+_ISO_6709 = re.compile(r"([-+])(\d\d)(\d\d)\d*?([-+])(\d{3})(\d\d)")
+
+
+def to_lat_lon(x: FloatArray, y: FloatArray, crs: str) -> tuple[FloatArray, FloatArray]:
+    """Eastings and northings as latitudes and longitudes; NaN where they have none."""
+    lat, lon = LocalPlane(crs).to_lat_lon(x, y)
+    return np.where(np.isfinite(lat), lat, np.nan), np.where(np.isfinite(lon), lon, np.nan)
+
+
+def looks_swapped(place: Place, expected: Place | None, tolerance_m: float) -> bool:
+    """Whether a place is impossible or far from where it should be, and its mirror is not."""
+    lat, lon = place
+    if abs(lon) > 90:
+        return False
+    if abs(lat) > 90:
+        return abs(lat) <= 180
+    if expected is None:
+        return False
+    as_read_m = float(great_circle_m(lat, lon, *expected))
+    swapped_m = float(great_circle_m(lon, lat, *expected))
+    return as_read_m > tolerance_m and swapped_m < min(as_read_m / 3, tolerance_m)
+
+
+@lru_cache(maxsize=16)
+def place_of_timezone(timezone: str) -> Place | None:
+    """The city after which a time zone is named: a rough idea of where its users are."""
+    table = resources.files("tzdata").joinpath("zoneinfo/zone.tab").read_text(encoding="utf-8")
+    for row in (line.split("\t") for line in table.splitlines()):
+        if row[2:3] == [timezone] and (match := _ISO_6709.match(row[1])):
+            north, lat, lat_minutes, east, lon, lon_minutes = match.groups()
+            return (
+                int(f"{north}1") * (int(lat) + int(lat_minutes) / 60),
+                int(f"{east}1") * (int(lon) + int(lon_minutes) / 60),
+            )
+    return None
