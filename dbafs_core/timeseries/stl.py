@@ -1,17 +1,16 @@
 """Robust STL (Cleveland et al., 1990) for series with gaps.
 
 On a complete series this equals R's `stl` and statsmodels' `STL`. Neither takes missing values,
-which the paper handles through the weights. Every smoother here is a cached matrix, so a pass is
-a few matrix products.
+which the paper handles through the weights.
 """
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from dbafs_core.arrays import FloatArray
+from dbafs_core.arrays import BoolArray, FloatArray
+from dbafs_core.timeseries.loess import loess_levels, loess_lines, taper
 
 # A gap holds a rough guess that counts only where no observation is in reach.
 _GAP_WEIGHT = 1e-4
@@ -40,15 +39,14 @@ def stl(values: FloatArray, period: int, parameters: StlParameters) -> Stl:
     filled = _guess_gaps(values, period)
     trust = np.where(observed, 1.0, _GAP_WEIGHT)
     window = parameters.seasonal_window
-    trend_loess = _loess(len(values), _odd_at_least(1.5 * period / (1 - 1.5 / window)))
+    trend_loess = loess_lines(len(values), _odd_at_least(1.5 * period / (1 - 1.5 / window)))
     weights, trend, seasonal = trust, np.zeros(len(values)), np.zeros(len(values))
     for _ in range(parameters.outer_passes + 1):
         for _ in range(parameters.inner_passes):
             cycles = _smooth_cycles(filled - trend, weights, period, window)
             seasonal = cycles[period:-period] - _low_pass(cycles, period)
-            trend = trend_loess.line(filled - seasonal, weights)
-        remainder = np.abs(filled - trend - seasonal)
-        weights = trust * _bisquare(remainder, 6 * float(np.median(remainder[observed])))
+            trend = trend_loess.smooth(filled - seasonal, weights)
+        weights = trust * _robustness_weights(filled - trend - seasonal, observed)
     return Stl(trend, seasonal)
 
 
@@ -65,15 +63,11 @@ def _guess_gaps(values: FloatArray, period: int) -> FloatArray:
     return np.where(observed | (counts == 0), line, totals / np.maximum(counts, 1))
 
 
-def _bisquare(sizes: FloatArray, limit: float) -> FloatArray:
-    if limit == 0:
-        return np.ones(len(sizes))
-    return _taper(sizes / limit, power=2)
-
-
-def _taper(share: FloatArray, power: int) -> FloatArray:
-    """Bisquare (2) or tricube (3) weights, with the paper's cut-offs at both ends."""
-    return np.where(share <= 0.001, 1.0, np.where(share <= 0.999, (1 - share**power) ** power, 0))
+def _robustness_weights(remainder: FloatArray, observed: BoolArray) -> FloatArray:
+    sizes = np.abs(remainder)
+    ranked = np.sort(sizes[observed])
+    six_medians = 3 * (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2])
+    return taper(sizes / six_medians, power=2) if six_medians else np.ones(len(sizes))
 
 
 def _odd_at_least(size: float) -> int:
@@ -91,7 +85,8 @@ def _smooth_cycles(values: FloatArray, weights: FloatArray, period: int, window:
         (whole_cycles + 1, slice(longer_phases)),
         (whole_cycles, slice(longer_phases, period)),
     ):
-        smooth[: cycles + 2, phases] = _loess(cycles, window, extend=True).level(
+        loess = loess_levels(cycles, window)
+        smooth[: cycles + 2, phases] = loess.smooth(
             table[:cycles, phases], weight_table[:cycles, phases]
         )
     return smooth.ravel()[: len(values) + 2 * period]
@@ -99,61 +94,6 @@ def _smooth_cycles(values: FloatArray, weights: FloatArray, period: int, window:
 
 def _low_pass(cycles: FloatArray, period: int) -> FloatArray:
     for length in (period, period, 3):
-        totals = np.concatenate([[0], np.cumsum(cycles)])
+        totals = np.concatenate([[0.0], cycles]).cumsum()
         cycles = (totals[length:] - totals[:-length]) / length
-    return _loess(len(cycles), _odd_at_least(period)).line(cycles, np.ones(len(cycles)))
-
-
-@dataclass(frozen=True)
-class _Loess:
-    """A loess smoother that is computed at `knots` and interpolated between them."""
-
-    knots: FloatArray
-    neighbours: np.ndarray  # (knots, window) positions in the series
-    offsets: FloatArray  # from each knot to its neighbours
-    kernel: FloatArray
-
-    def level(self, table: FloatArray, weights: FloatArray) -> FloatArray:
-        """Fit local constants to each column, one row beyond both ends too."""
-        mass = np.einsum("kw,kwp->kp", self.kernel, weights[self.neighbours])
-        totals = np.einsum("kw,kwp->kp", self.kernel, (weights * table)[self.neighbours])
-        own_values = table[np.clip(self.knots, 0, len(table) - 1).astype(int)]
-        fitted = np.divide(totals, mass, out=own_values, where=mass > 0)
-        fitted[0] = np.where(mass[0] > 0, fitted[0], fitted[1])
-        fitted[-1] = np.where(mass[-1] > 0, fitted[-1], fitted[-2])
-        return _interpolation(tuple(self.knots)) @ fitted
-
-    def line(self, values: FloatArray, weights: FloatArray) -> FloatArray:
-        """Fit local straight lines."""
-        local = self.kernel * weights[self.neighbours]
-        moment = local * self.offsets
-        nearby = values[self.neighbours]
-        mass = local.sum(axis=1)
-        scale = 1 / np.where(mass > 0, mass, 1)
-        centre = moment.sum(axis=1) * scale
-        spread = np.vecdot(moment, self.offsets) * scale - centre**2
-        level = np.vecdot(local, nearby) * scale
-        covariance = np.vecdot(moment, nearby) * scale - centre * level
-        has_slope = spread > (0.001 * (len(values) - 1)) ** 2
-        slope = np.divide(covariance, spread, out=np.zeros(len(mass)), where=has_slope)
-        fitted = np.where(mass > 0, level - slope * centre, values[self.knots.astype(int)])
-        return np.asarray(np.interp(np.arange(len(values)), self.knots, fitted))
-
-
-@lru_cache(maxsize=32)
-def _loess(length: int, window: int, extend: bool = False) -> _Loess:
-    jump = max(1, min(math.ceil(window / 10), length - 1))
-    ends = [-1, length - 1, length] if extend else [length - 1]
-    knots = np.union1d(np.arange(0, length, jump), ends)
-    width = min(window, length)
-    neighbours = np.clip(knots - window // 2, 0, length - width)[:, None] + np.arange(width)
-    offsets = (neighbours - knots[:, None]).astype(float)
-    reach = np.abs(offsets).max(axis=1, keepdims=True) + (window - width) // 2
-    return _Loess(knots.astype(float), neighbours, offsets, _taper(np.abs(offsets) / reach, 3))
-
-
-@lru_cache(maxsize=32)
-def _interpolation(knots: tuple[float, ...]) -> FloatArray:
-    """The matrix that takes values at the knots to every whole position between them."""
-    positions = np.arange(knots[0], knots[-1] + 1)
-    return np.column_stack([np.interp(positions, knots, unit) for unit in np.eye(len(knots))])
+    return loess_lines(len(cycles), _odd_at_least(period)).smooth_evenly(cycles)
