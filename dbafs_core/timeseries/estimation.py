@@ -1,6 +1,7 @@
 """Estimate the coefficients of an ARMA model of given orders: roughly, then exactly."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,9 @@ Coefficients = tuple[FloatArray, FloatArray]
 _MAX_ITERATIONS = 30
 _MAX_DAMPING = 1e6
 _NEGLIGIBLE_AIC_GAIN = 0.005
+_NUDGE = 1e-7
+# Models nearer to the unit circle forecast erratically; auto_arima rejects them too.
+_MAX_INVERSE_ROOT = 0.99
 
 
 @dataclass(frozen=True)
@@ -24,10 +28,10 @@ class ConditionalFit:
     information: FloatArray  # the curvature of the log-likelihood
 
 
-def largest_inverse_root(ar: FloatArray, ma: FloatArray) -> float:
-    """Below 1 for a model that is stationary and invertible."""
+def is_admissible(ar: FloatArray, ma: FloatArray) -> bool:
+    """Whether a model is stationary and invertible, with room to spare."""
     roots = np.concatenate([np.roots(np.append(1, -ar)), np.roots(np.append(1, ma))])
-    return float(np.abs(roots).max(initial=0))
+    return bool(np.abs(roots).max(initial=0) <= _MAX_INVERSE_ROOT)
 
 
 def fit_conditionally(values: FloatArray, ar: FloatArray, ma: FloatArray) -> ConditionalFit:
@@ -76,24 +80,39 @@ def _slopes(values: FloatArray, errors: FloatArray, point: FloatArray, p: int) -
 
 
 def fit_exactly(values: FloatArray, d: int, start: ConditionalFit) -> Coefficients:
-    """Maximise the exact likelihood of a centred series with gaps, from a conditional fit."""
-    from scipy.optimize import minimize
+    """Maximise the exact likelihood of a centred series with gaps, from an admissible fit."""
+    likelihood, p = Likelihood(values, d), len(start.coefficients[0])
 
-    likelihood = Likelihood(values, d)
-    origin, p = np.concatenate(start.coefficients), len(start.coefficients[0])
-    # In these coordinates the likelihood is nearly a round bowl, and few steps reach its bottom.
-    curvatures, directions = np.linalg.eigh(start.information)
-    basis = directions / np.sqrt(np.maximum(curvatures, 1.0))
+    def cost(point: FloatArray) -> float:
+        return -likelihood.solve(point[:p], point[p:]).log_likelihood
 
-    def coefficients(position: FloatArray) -> Coefficients:
-        point = origin + basis @ position
-        return point[:p], point[p:]
+    point = np.concatenate(start.coefficients)
+    # The conditional fit's curvature is nearly the exact one, so BFGS needs only a few steps.
+    inverse = np.linalg.inv(start.information + np.eye(len(point)))
+    value = cost(point)
+    gradient = _gradient(cost, point, value)
+    for _ in range(_MAX_ITERATIONS):
+        direction = -inverse @ gradient
+        steps = (direction / 3**shortening for shortening in range(5))
+        admissible = (step for step in steps if is_admissible(*np.split(point + step, [p])))
+        costs = ((step, cost(point + step)) for step in admissible)
+        step, lower = next((trial for trial in costs if trial[1] < value), (0 * point, value))
+        point, gain, value = point + step, 2 * (value - lower), lower
+        if gain < _NEGLIGIBLE_AIC_GAIN:
+            break
+        previous, gradient = gradient, _gradient(cost, point, value)
+        inverse = _bfgs_update(inverse, step, gradient - previous)
+    return point[:p], point[p:]
 
-    def cost(position: FloatArray) -> float:
-        ar, ma = coefficients(position)
-        if largest_inverse_root(ar, ma) >= 0.9999:
-            return 1e12
-        return -likelihood.solve(ar, ma).log_likelihood
 
-    options = {"gtol": 0.02, "eps": 1e-5, "maxiter": _MAX_ITERATIONS}
-    return coefficients(minimize(cost, np.zeros(len(origin)), method="BFGS", options=options).x)
+def _gradient(cost: Callable[[FloatArray], float], point: FloatArray, value: float) -> FloatArray:
+    nudges = _NUDGE * np.eye(len(point))
+    return np.array([cost(point + nudge) - value for nudge in nudges]) / _NUDGE
+
+
+def _bfgs_update(inverse: FloatArray, step: FloatArray, change: FloatArray) -> FloatArray:
+    bend = float(step @ change)
+    if bend <= 0:
+        return inverse
+    projection = np.eye(len(step)) - np.outer(step, change) / bend
+    return projection @ inverse @ projection.T + np.outer(step, step) / bend

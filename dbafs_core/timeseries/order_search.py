@@ -16,13 +16,11 @@ from dbafs_core.timeseries.estimation import (
     ConditionalFit,
     fit_conditionally,
     fit_exactly,
-    largest_inverse_root,
+    is_admissible,
 )
 
 # Kwiatkowski, Phillips, Schmidt and Shin (1992), Table 1: level stationarity, at 5%.
 _KPSS_CRITICAL_VALUE = 0.463
-# Models nearer to the unit circle forecast erratically; auto_arima rejects them too.
-_MAX_INVERSE_ROOT = 0.99
 _OBSERVATIONS_PER_COEFFICIENT = 12
 # Every order up to this sum is screened. Higher ones are reached stepwise.
 _FULL_SCREEN_ORDER = 5
@@ -71,8 +69,7 @@ def search_fast(values: FloatArray, limits: OrderLimits) -> Arima:
         return plain
     models = [plain]
     for start in _finalists(_Screen(differenced, limits).run()):
-        exact = fit_exactly(centred(values), d, start)
-        ar, ma = exact if largest_inverse_root(*exact) <= _MAX_INVERSE_ROOT else start.coefficients
+        ar, ma = fit_exactly(centred(values), d, start)
         models.append(arima_with(values, ar, d, ma))
     return min(models, key=lambda model: model.aic)
 
@@ -154,9 +151,7 @@ class _Screen:
 
     def _fit(self, order: Order) -> ConditionalFit | None:
         fits = [fit_conditionally(self._differenced, *start) for start in self._starts(*order)]
-        admissible = [
-            fit for fit in fits if largest_inverse_root(*fit.coefficients) <= _MAX_INVERSE_ROOT
-        ]
+        admissible = [fit for fit in fits if is_admissible(*fit.coefficients)]
         return min(admissible, key=lambda fit: fit.aic, default=None)
 
     def _starts(self, p: int, q: int) -> list[tuple[FloatArray, FloatArray]]:
