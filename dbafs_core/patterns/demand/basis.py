@@ -12,6 +12,7 @@ from dbafs_core.arrays import FloatArray
 DEGREE = 3
 # Four Gauss-Legendre nodes between two knots integrate a product of two cubics exactly.
 NODES_PER_INTERVAL = 4
+FINE_NODES_PER_INTERVAL = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class DailyBasis:
     roughness: FloatArray  # the integral of each function's squared second derivative
     weights: FloatArray  # of the quadrature nodes
     at_nodes: FloatArray  # (nodes, functions)
+    fine_weights: FloatArray  # of a second quadrature, which checks the first
+    at_fine_nodes: FloatArray
 
     def __len__(self) -> int:
         return len(self.roughness)
@@ -46,17 +49,19 @@ def daily_basis(knots: int) -> DailyBasis:
     edges = np.linspace(0.0, 1.0, knots + 2)
     padded = np.pad(edges, DEGREE, mode="edge")
     b_splines = BSpline(padded, np.eye(knots + DEGREE + 1), DEGREE)
-    nodes, weights = _quadrature(edges)
+    nodes, weights = _quadrature(edges, NODES_PER_INTERVAL)
     periodic = null_space((b_splines(0.0) - b_splines(1.0))[None, :])
     values, bends = b_splines(nodes) @ periodic, b_splines(nodes, 2) @ periodic
     roughness, rotation = eigh((bends.T * weights) @ bends, (values.T * weights) @ values)
     # Stored coefficients must mean the same on every machine, and an eigenvector's sign is free.
     rotation = rotation * np.sign(b_splines(nodes[0]) @ periodic @ rotation)
     spline = BSpline(padded, periodic @ rotation, DEGREE)
-    return DailyBasis(spline, np.maximum(roughness, 0.0), weights, spline(nodes))
+    fine_nodes, fine_weights = _quadrature(edges, FINE_NODES_PER_INTERVAL)
+    roughness[0] = 0.0  # the constant's, but for rounding
+    return DailyBasis(spline, roughness, weights, spline(nodes), fine_weights, spline(fine_nodes))
 
 
-def _quadrature(edges: FloatArray) -> tuple[FloatArray, FloatArray]:
-    nodes, weights = np.polynomial.legendre.leggauss(NODES_PER_INTERVAL)
+def _quadrature(edges: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
     halves = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + halves * (nodes + 1)).ravel(), (halves * weights).ravel()

@@ -13,7 +13,12 @@ from scipy.optimize import minimize_scalar
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.patterns.demand.basis import DailyBasis
-from dbafs_core.patterns.demand.likelihood import HALVINGS, LARGEST_LOG_RATE, node_counts
+from dbafs_core.patterns.demand.likelihood import (
+    HALVINGS,
+    LARGEST_LOG_RATE,
+    is_resolved,
+    node_counts,
+)
 
 MOST_ROUNDS = 200
 RIDGE = 1e-8  # keeps a Newton step finite where a day or an hour has no events at all
@@ -35,13 +40,18 @@ def fit_variation(
     smoothing: float,
     tolerance: float,
 ) -> Variation:
-    """Fit `count` components, each until a round gains under `tolerance` a day in equation (6)."""
+    """Fit `count` components, each until a round gains under `tolerance` a day in equation (6).
+
+    Components that would put a spike into a day's curve are left off.
+    """
     found = Variation(np.zeros((0, len(basis))), np.zeros((len(sums), 0)))
     for _ in range(count):
         component, scores = _NextComponent(basis, sums, mean, found, smoothing).fit(tolerance)
         found = Variation(
             np.vstack([found.components, component]), np.column_stack([found.scores, scores])
         )
+    while len(found.components) and not is_resolved(basis, mean + found.scores @ found.components):
+        found = Variation(found.components[:-1], found.scores[:, :-1])
     return found
 
 

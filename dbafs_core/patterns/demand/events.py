@@ -23,7 +23,7 @@ def wall_clock(times: pd.Series | pd.DatetimeIndex, timezone: str | None) -> pd.
 
 
 def is_weekend(times: pd.DatetimeIndex) -> BoolArray:
-    return np.asarray(times.dayofweek >= 5)
+    return np.asarray(times.day_of_week >= 5)
 
 
 def recorded_days(times: pd.DatetimeIndex) -> pd.DatetimeIndex:

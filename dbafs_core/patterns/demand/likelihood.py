@@ -14,6 +14,7 @@ NEWTON_STEPS = 60
 HALVINGS = 30
 # A trial step may overshoot wildly. It has to be rejected, and must not overflow on the way.
 LARGEST_LOG_RATE = 200.0
+QUADRATURE_TOLERANCE = 0.02
 
 
 def node_counts(basis: DailyBasis, coefficients: FloatArray) -> FloatArray:
@@ -21,6 +22,17 @@ def node_counts(basis: DailyBasis, coefficients: FloatArray) -> FloatArray:
     log_rates = np.minimum(coefficients @ basis.at_nodes.T, LARGEST_LOG_RATE)
     counts: FloatArray = np.exp(log_rates) * basis.weights
     return counts
+
+
+def is_resolved(basis: DailyBasis, coefficients: FloatArray) -> bool:
+    """Whether the quadrature is right for these curves.
+
+    Events bunched within minutes can raise a spike between two nodes, where it costs nothing.
+    """
+    coarse = node_counts(basis, coefficients).sum(-1)
+    log_rates = np.minimum(coefficients @ basis.at_fine_nodes.T, LARGEST_LOG_RATE)
+    error = np.abs(np.exp(log_rates) @ basis.fine_weights - coarse)
+    return bool(error.sum() <= QUADRATURE_TOLERANCE * coarse.sum())
 
 
 def log_likelihood(basis: DailyBasis, sums: FloatArray, coefficients: FloatArray) -> FloatArray:
@@ -37,11 +49,19 @@ def _information(counts: FloatArray, values: FloatArray) -> FloatArray:
 
 def fit_mean(
     basis: DailyBasis, mean_sums: FloatArray, smoothing: float, start: FloatArray | None = None
-) -> FloatArray:
-    """The penalised log intensity of the average day.
+) -> tuple[FloatArray, float]:
+    """The penalised log intensity of the average day, and the penalty, raised if it left a spike.
 
     The penalty spares the constant, so the intensity integrates to the mean daily count.
     """
+    while not is_resolved(basis, mean := _penalised_mean(basis, mean_sums, smoothing, start)):
+        smoothing *= 10
+    return mean, smoothing
+
+
+def _penalised_mean(
+    basis: DailyBasis, mean_sums: FloatArray, smoothing: float, start: FloatArray | None
+) -> FloatArray:
     penalty = 2 * smoothing * basis.roughness
 
     def objective(mean: FloatArray) -> float:

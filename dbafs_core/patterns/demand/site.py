@@ -10,6 +10,7 @@ from dbafs_core.patterns.demand.components import fit_variation, score_scale
 from dbafs_core.patterns.demand.likelihood import (
     LARGEST_LOG_RATE,
     fit_mean,
+    is_resolved,
     node_counts,
     posterior_scores,
 )
@@ -103,7 +104,7 @@ def fit_site(
     basis = daily_basis(knots)
     sums = events.sums(basis)
     mean_penalty = smoothing[0] if smoothing else choose_mean_smoothing(basis, sums)
-    mean = fit_mean(basis, sums.mean(0), mean_penalty)
+    mean, mean_penalty = fit_mean(basis, sums.mean(0), mean_penalty)
     functions, scores = np.zeros((0, len(basis))), np.zeros((len(sums), 0))
     penalty = scale = None
     if components:
@@ -162,6 +163,9 @@ def _typical_day(
     """
     if not len(sums):
         return mean
-    loadings = np.vstack([loadings, LEVEL_SPREAD * basis.constant])
-    scores, _ = posterior_scores(basis, sums.mean(0)[None, :], mean, loadings, days=len(sums))
-    return np.asarray(mean + scores[0] @ loadings)
+    factors = np.vstack([loadings, LEVEL_SPREAD * basis.constant])
+    scores, _ = posterior_scores(basis, sums.mean(0)[None, :], mean, factors, days=len(sums))
+    curve = mean + scores[0] @ factors
+    if len(loadings) and not is_resolved(basis, curve):
+        return _typical_day(basis, sums, mean, loadings[:-1])
+    return curve

@@ -22,7 +22,7 @@ def choose_mean_smoothing(basis: DailyBasis, sums: FloatArray) -> float:
     for held_out in _folds(basis, sums):
         mean = None
         for index, penalty in enumerate(MEAN_PENALTIES):
-            mean = fit_mean(basis, sums[~held_out].mean(0), penalty, mean)
+            mean, _ = fit_mean(basis, sums[~held_out].mean(0), penalty, mean)
             fits[index] += log_likelihood(basis, sums[held_out], mean).sum()
     return MEAN_PENALTIES[int(np.argmax(fits))]
 
@@ -31,9 +31,9 @@ def choose_component_smoothing(
     basis: DailyBasis, sums: FloatArray, mean_smoothing: float, count: int
 ) -> float:
     """From the middle penalty, move for as long as held-out days become more likely."""
+    splits = [(sums[~held_out], sums[held_out]) for held_out in _folds(basis, sums)]
     folds = [
-        (sums[~held_out], sums[held_out], fit_mean(basis, sums[~held_out].mean(0), mean_smoothing))
-        for held_out in _folds(basis, sums)
+        (train, test, fit_mean(basis, train.mean(0), mean_smoothing)[0]) for train, test in splits
     ]
 
     @cache
