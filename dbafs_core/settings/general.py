@@ -9,12 +9,12 @@ from dbafs_core.settings.section import Section
 class CitySettings(Section):
     """The city."""
 
-    name: str = Field("My city", description="Shown on every page and report.")
-    timezone: str = Field("UTC", description="Daily and weekly patterns follow this clock.")
+    name: str = Field(default="My city", description="Shown on every page and report.")
+    timezone: str = Field(default="UTC", description="Daily and weekly patterns follow this clock.")
     country: str = Field(
-        "", description='ISO 3166 code for public holidays, such as "DE" or "US-CA".'
+        default="", description='ISO 3166 code for public holidays, such as "DE" or "US-CA".'
     )
-    simulated: bool = Field(False, description='Labels every view "Simulated data".')
+    simulated: bool = Field(default=False, description='Labels every view "Simulated data".')
 
     _known_timezone = field_validator("timezone")(check_timezone)
 
@@ -23,7 +23,7 @@ class StorageSettings(Section):
     """Where history and fitted results are kept."""
 
     database: str = Field(
-        "",
+        default="",
         repr=False,
         description="A PostgreSQL URL. Empty means dbafs.sqlite in this folder. "
         "The password may come from PGPASSWORD or ~/.pgpass instead.",
@@ -34,19 +34,23 @@ class DashboardSettings(Section):
     """The dashboard."""
 
     basemap: str = Field(
-        "openstreetmap",
+        default="openstreetmap",
         pattern=r"^(openstreetmap|none|https?://[^\s\"'<>]*\{z\}[^\s\"'<>]*)$",
         description='"openstreetmap", "none", or a tile URL with {z}, {x} and {y}.',
     )
-    basemap_credit: str = Field("", description="The attribution that your own tiles require.")
-    read_only: bool = Field(False, description="Hides everything that writes.")
-    walking_speed_m_per_min: float = Field(80, gt=0, description="Turns metres into minutes.")
+    basemap_credit: str = Field(
+        default="", description="The attribution that your own tiles require."
+    )
+    read_only: bool = Field(default=False, description="Hides everything that writes.")
+    walking_speed_m_per_min: float = Field(
+        default=80, gt=0, description="Turns metres into minutes."
+    )
 
 
 class ComputeSettings(Section):
     """Where independent jobs run."""
 
-    workers: int = Field(0, ge=0, description="Local processes. 0 means one for each core.")
+    workers: int = Field(default=0, ge=0, description="Local processes. 0 means one for each core.")
     scheduler: str = Field(
-        "", description='A Dask scheduler to use instead, such as "tcp://127.0.0.1:8786".'
+        default="", description='A Dask scheduler to use instead, such as "tcp://127.0.0.1:8786".'
     )

@@ -10,31 +10,39 @@ from dbafs_core.settings.section import Section
 class HistorySettings(Section):
     """How snapshots become distance series and pick-ups."""
 
-    step_minutes: int = Field(15, ge=1, le=60, description="The step of every distance series.")
+    step_minutes: int = Field(
+        default=15, ge=1, le=60, description="The step of every distance series."
+    )
     max_age_minutes: int | None = Field(
-        None,
+        default=None,
         ge=0,
         description="A step with no snapshot this recent is missing. "
         "Unset: twice the usual polling interval, and at least one step.",
     )
     frozen_after_minutes: int = Field(
-        360,
+        default=360,
         ge=0,
         le=1440,
         description="A fleet of 20 or more that stays identical for longer is a frozen feed, "
         "and counts as a gap. 0 turns this off.",
     )
     outage_share: float = Field(
-        0.2, gt=0, le=1, description="If more of the fleet leaves at once, none of it is a pick-up."
+        default=0.2,
+        gt=0,
+        le=1,
+        description="If more of the fleet leaves at once, none of it is a pick-up.",
     )
     max_trip_minutes: int = Field(
-        120, ge=1, le=720, description="A vehicle that stays away longer was not on a trip."
+        default=120, ge=1, le=720, description="A vehicle that stays away longer was not on a trip."
     )
     min_jump_m: float = Field(
-        100, gt=0, description="A longer move between two snapshots is a trip, not GPS jitter."
+        default=100,
+        gt=0,
+        description="A longer move between two snapshots is a trip, not GPS jitter.",
     )
     vehicle_ids: Literal["auto", "stable", "rotating"] = Field(
-        "auto", description='Whether a vehicle keeps its id: "stable", "rotating" or "auto".'
+        default="auto",
+        description='Whether a vehicle keeps its id: "stable", "rotating" or "auto".',
     )
 
     @field_validator("step_minutes")

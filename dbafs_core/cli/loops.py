@@ -1,0 +1,49 @@
+"""Commands that run the cluster loop, or whichever loop is due."""
+
+from typing import Annotated
+
+import typer
+
+from dbafs_core.cli.common import (
+    HERE,
+    JsonOption,
+    UntilOption,
+    WorkspaceOption,
+    emit,
+    open_workspace,
+    progress_bar,
+)
+
+commands = typer.Typer()
+
+
+@commands.command()
+def cluster(
+    k: Annotated[
+        int | None, typer.Option(help="Clusters to cut. Default: by the Dunn index.")
+    ] = None,
+    alpha: Annotated[float | None, typer.Option(help="Weight of contiguity, 0 to 1.")] = None,
+    until: UntilOption = None,
+    folder: WorkspaceOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Divide the city into clusters with like weekly patterns."""
+    with progress_bar() as progress:
+        result = open_workspace(folder).cluster(k, alpha, until=until, progress=progress)
+    rows = [each.properties() for each in result.clusters]
+    document = {"k": result.k, "alpha": result.alpha, "cells": len(result.grid), "clusters": rows}
+    heading = (
+        f"{len(result.grid)} cells, cut with k = {result.k} and alpha = {result.alpha:g}. "
+        f"After splitting and merging, {len(rows)} remain:"
+    )
+    line = "{id:>3}  {name:<16} {cells:>5} cells {pickups:>9,} pick-ups   model point {lat:.5f}, {lon:.5f}"
+    emit(as_json, document, "\n".join([heading, *(line.format(**row) for row in rows)]))
+
+
+@commands.command()
+def update(folder: WorkspaceOption = HERE, as_json: JsonOption = False) -> None:
+    """Run the cluster loop and the model loop, each if it is due."""
+    with progress_bar() as progress:
+        done = open_workspace(folder).update(progress=progress)
+    ran = ["the cluster loop"] * done.clustered + ["the model loop"] * done.fitted
+    emit(as_json, vars(done), f"Ran {' and '.join(ran)}." if ran else "No loop is due.")

@@ -1,0 +1,57 @@
+"""The `dbafs` command: gathers the commands, and turns a user's mistake into exit status 2."""
+
+import importlib
+import importlib.util
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from dbafs_core.errors import DbafsError
+
+app = typer.Typer(
+    help="Forecast how far the nearest available dockless bike will be.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # its tracebacks can show local variables, and so passwords
+    rich_markup_mode=None,
+)
+for _name in [
+    "dashboard",
+    "city",
+    "data",
+    "sources",
+    "loops",
+    "forecasting",
+    "evaluation",
+    "planning",
+    "demand",
+    "periodicity",
+    "regimes",
+]:
+    if importlib.util.find_spec(f"dbafs_core.cli.{_name}"):
+        app.add_typer(importlib.import_module(f"dbafs_core.cli.{_name}").commands)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"dbafs {version('dbafs')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="dbafs")
+    except DbafsError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)

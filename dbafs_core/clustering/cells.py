@@ -1,0 +1,69 @@
+"""What the cluster loop knows about each cell of the grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.clock import DAY, minute_of_week
+from dbafs_core.geography import Grid
+from dbafs_core.history import Distances
+from dbafs_core.timeseries.descriptive import describe
+
+HOURS_PER_WEEK = 168
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A period of history, reduced to a row for each cell.
+
+    `profiles` has a column for each hour of the local week, NaN if it was never observed, and
+    `statistics` the columns of `describe`. `pickups_per_hour` is the city's mean week.
+    """
+
+    area: shapely.Geometry
+    grid: Grid
+    start: pd.Timestamp
+    end: pd.Timestamp
+    observed_days: float
+    profiles: FloatArray
+    statistics: pd.DataFrame
+    pickups: IntArray
+    pickups_per_hour: FloatArray
+
+
+def summarise_cells(
+    area: shapely.Geometry,
+    grid: Grid,
+    distances: Distances,
+    pickups: pd.DataFrame,
+    period: tuple[pd.Timestamp, pd.Timestamp],
+    step: pd.Timedelta,
+    timezone: str,
+) -> Cells:
+    hours = minute_of_week(distances.times, timezone) // 60
+    observed = np.isfinite(distances.metres).any(axis=0)
+    hours_observed = np.bincount(hours[observed], minlength=HOURS_PER_WEEK) * (24 * step / DAY)
+    inside = pickups[grid.cell_of(pickups["lat"], pickups["lon"]) >= 0]
+    pickup_hours = minute_of_week(pd.DatetimeIndex(inside["time"]), timezone) // 60
+    return Cells(
+        area,
+        grid,
+        *period,
+        observed_days=float(hours_observed.sum() / 24),
+        profiles=weekly_profiles(distances.metres, hours),
+        statistics=describe(distances.metres),
+        pickups=grid.count(inside["lat"], inside["lon"]),
+        pickups_per_hour=np.bincount(pickup_hours, minlength=HOURS_PER_WEEK)
+        / np.where(hours_observed > 0, hours_observed, np.nan),
+    )
+
+
+def weekly_profiles(metres: FloatArray, hour_of_week: IntArray) -> FloatArray:
+    """Each series' mean for each hour of the week, scaled to run from 0 to 1 (0 if flat)."""
+    means = pd.DataFrame(metres.T).groupby(hour_of_week).mean().reindex(range(HOURS_PER_WEEK))
+    spread = means.max() - means.min()
+    # Below a millimetre, the spread is rounding noise that scaling would blow up into a pattern.
+    return ((means - means.min()) / spread.where(spread > 1e-3, np.inf)).to_numpy().T

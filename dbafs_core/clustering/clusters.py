@@ -1,0 +1,172 @@
+"""Contiguous clusters of cells, each with an outline and a model point."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike
+
+from dbafs_core.arrays import BoolArray, IntArray
+from dbafs_core.clustering.cells import Cells
+from dbafs_core.clustering.pieces import merge_quiet, split_into_pieces
+from dbafs_core.geography import Grid, great_circle_m
+from dbafs_core.settings.clustering import ClusteringSettings
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """`lat` and `lon` are its model point. `cells` and `pickups` are counts."""
+
+    id: int
+    name: str
+    cells: int
+    pickups: int
+    lat: float
+    lon: float
+    outline: shapely.Geometry
+
+    def properties(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "outline"}
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """`labels` holds each cell's cluster id, from 1.
+
+    `k` and `alpha` are the cut that was split and merged; None if `origin` names another source.
+    """
+
+    cell_data: Cells
+    labels: IntArray
+    clusters: tuple[Cluster, ...]
+    k: int | None = None
+    alpha: float | None = None
+    origin: str = "cluster loop"
+
+    @property
+    def grid(self) -> Grid:
+        return self.cell_data.grid
+
+    @property
+    def area(self) -> shapely.Geometry:
+        return self.cell_data.area
+
+    @property
+    def start(self) -> pd.Timestamp:
+        return self.cell_data.start
+
+    @property
+    def end(self) -> pd.Timestamp:
+        return self.cell_data.end
+
+    @property
+    def cell_pickups(self) -> IntArray:
+        return self.cell_data.pickups
+
+    @property
+    def names(self) -> dict[int, str]:
+        return {cluster.id: cluster.name for cluster in self.clusters}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two results that divide the same grid in the same way."""
+        cells = np.column_stack([np.round(self.grid.centres_xy).astype(np.int64), self.labels])
+        return hashlib.sha256(cells.astype("<i8").tobytes()).hexdigest()[:16]
+
+    def cluster_of(self, lat: ArrayLike, lon: ArrayLike) -> IntArray:
+        """The cluster id of each place's cell, or 0 off the grid."""
+        return np.append(self.labels, 0)[self.grid.cell_of(lat, lon)]
+
+    def contains(self, lat: ArrayLike, lon: ArrayLike) -> BoolArray:
+        """Whether each place lies in the system area, which is smaller than the grid."""
+        return shapely.intersects_xy(self.area, np.atleast_1d(lon), np.atleast_1d(lat))
+
+    def renamed(self, names: Mapping[int, str]) -> "Clusters":
+        """An empty name restores the default."""
+        names = self.names | dict(names)
+        renamed = (
+            replace(each, name=" ".join(names[each.id].split()) or default_name(each.id))
+            for each in self.clusters
+        )
+        return replace(self, clusters=tuple(renamed))
+
+    def named_after(self, earlier: "Clusters") -> "Clusters":
+        """With the name of each earlier cluster that is mostly the same cells as one of these."""
+        before = earlier.cluster_of(self.grid.lat, self.grid.lon)
+        names = {
+            new.id: old.name
+            for old in earlier.clusters
+            if old.name != default_name(old.id)
+            for new in self.clusters
+            if _overlap(before == old.id, self.labels == new.id) > 0.5
+        }
+        return self.renamed(names)
+
+    def to_geojson(self) -> dict[str, Any]:
+        """A feature for each outline, with the model point among its properties."""
+        features = [
+            {
+                "type": "Feature",
+                "properties": each.properties(),
+                "geometry": shapely.geometry.mapping(shapely.orient_polygons(each.outline)),
+            }
+            for each in self.clusters
+        ]
+        return {"type": "FeatureCollection", "features": features}
+
+
+def default_name(cluster_id: int) -> str:
+    return f"Cluster {cluster_id}"
+
+
+def make_clusters(cells: Cells, labels: IntArray, settings: ClusteringSettings) -> Clusters:
+    """From any labelling of the cells: split into connected pieces, then merge the quiet ones."""
+    grid, pairs = cells.grid, cells.grid.neighbour_pairs()
+    pieces = split_into_pieces(np.asarray(labels), pairs)
+    min_pickups = settings.min_pickups_per_day * cells.observed_days
+    most = max(settings.max_clusters, len(np.unique(labels))) if settings.max_clusters else np.inf
+    merged = merge_quiet(pieces, pairs, grid.centres_xy, cells.pickups, min_pickups, most)
+    ids = pd.factorize(merged)[0] + 1
+    return Clusters(
+        cells, ids, tuple(_cluster(cells, ids == n, n) for n in range(1, ids.max() + 1))
+    )
+
+
+def _cluster(cells: Cells, members: BoolArray, cluster_id: int) -> Cluster:
+    block = cells.grid.plane.unproject(shapely.union_all(cells.grid.squares[members]))
+    outline = _polygons_of(shapely.intersection(block, cells.area)) or block
+    lat, lon = _model_point(cells, members, outline)
+    counts = int(members.sum()), int(cells.pickups[members].sum())
+    return Cluster(cluster_id, default_name(cluster_id), *counts, lat, lon, outline)
+
+
+def _polygons_of(geometry: shapely.Geometry) -> shapely.Geometry:
+    """Clipping leaves lines and points where a cell only touches the area."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return shapely.union_all(parts[shapely.area(parts) > 0])
+
+
+def _model_point(
+    cells: Cells, members: BoolArray, outline: shapely.Geometry
+) -> tuple[float, float]:
+    """The centroid weighted by pick-ups or, if that falls outside, the nearest cell centre inside."""
+    lat, lon, pickups = cells.grid.lat[members], cells.grid.lon[members], cells.pickups[members]
+    weights = pickups if pickups.any() else None
+    centre = float(np.average(lat, weights=weights)), float(np.average(lon, weights=weights))
+    if shapely.contains_xy(outline, centre[1], centre[0]):
+        return centre
+    inside = np.flatnonzero(shapely.contains_xy(outline, lon, lat))
+    if not len(inside):
+        point = outline.representative_point()
+        return point.y, point.x
+    nearest = inside[great_circle_m(lat[inside], lon[inside], *centre).argmin()]
+    return float(lat[nearest]), float(lon[nearest])
+
+
+def _overlap(first: BoolArray, second: BoolArray) -> float:
+    return float((first & second).sum() / (first | second).sum())

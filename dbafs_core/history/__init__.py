@@ -1,0 +1,7 @@
+"""Distance series and pick-ups, from raw positions or from recorded series."""
+
+from dbafs_core.history.base import Distances, History
+from dbafs_core.history.positions import PositionHistory
+from dbafs_core.history.recorded import RecordedHistory
+
+__all__ = ["Distances", "History", "PositionHistory", "RecordedHistory"]

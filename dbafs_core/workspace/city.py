@@ -1,0 +1,171 @@
+"""What every service of a workspace shares: the settings, the store and what they hold."""
+
+import json
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+import shapely
+
+from dbafs_core.clock import WEEK, TimeLike, to_utc
+from dbafs_core.clustering import Clusters
+from dbafs_core.errors import DbafsError, NotReadyError
+from dbafs_core.geography import Grid, make_grid
+from dbafs_core.geography.area import derive_area
+from dbafs_core.history import History, PositionHistory, RecordedHistory
+from dbafs_core.history.positions import fleet_cache
+from dbafs_core.memo import Memo
+from dbafs_core.parallel import Executor
+from dbafs_core.settings import Settings
+from dbafs_core.settings.file import FILE_NAME, read_settings, write_settings
+from dbafs_core.storage import Store
+from dbafs_core.workspace import stored_clusters
+
+Service = TypeVar("Service")
+
+DATABASE_FILE = "dbafs.sqlite"
+AREA_KIND, AREA_FORMAT_VERSION = "area", 1
+AREA_SAMPLE_SNAPSHOTS = 300
+
+
+def open_store(folder: Path, database: str) -> Store:
+    return Store(database or folder / DATABASE_FILE, scratch_folder=folder)
+
+
+class City:
+    """Threads may share one. It notices what other processes write, settings included."""
+
+    def __init__(self, folder: Path | str, *, read_only: bool = False) -> None:
+        self.folder = Path(folder).expanduser().resolve()
+        self._settings_file = self.folder / FILE_NAME
+        if not self._settings_file.is_file():
+            raise NotReadyError(
+                f"{self.folder} is not a workspace: it has no {FILE_NAME}. Name one with -w, or "
+                "make one with `dbafs init --timezone ZONE`."
+            )
+        self._opened_read_only = read_only
+        self._settings, self._history, self._clusters, self._area = (Memo(1) for _ in range(4))
+        self._services = Memo(100)
+        self._fleets = fleet_cache()
+        self.store = open_store(self.folder, self.settings.storage.database)
+
+    @property
+    def settings(self) -> Settings:
+        status = self._settings_file.stat()
+        version = status.st_ino, status.st_mtime_ns, status.st_size
+        return self._settings.get(version, lambda: read_settings(self._settings_file))
+
+    @property
+    def timezone(self) -> str:
+        return self.settings.city.timezone
+
+    @property
+    def executor(self) -> Executor:
+        compute = self.settings.compute
+        return Executor(compute.workers, compute.scheduler or None)
+
+    @property
+    def read_only(self) -> bool:
+        return self._opened_read_only
+
+    def require_writable(self) -> None:
+        if self.read_only:
+            raise DbafsError(
+                "This dashboard is read-only. Make changes from the command line, or turn off "
+                "dashboard.read_only."
+            )
+
+    def update_settings(self, **sections: Mapping[str, Any]) -> None:
+        self.require_writable()
+        write_settings(self._settings_file, sections)
+
+    def service(self, kind: Callable[["City"], Service]) -> Service:
+        """The one instance of a service, so that its caches are shared."""
+        return self._services.get(kind, lambda: kind(self))
+
+    def time(self, value: TimeLike) -> pd.Timestamp:
+        return to_utc(value, self.timezone)
+
+    def data_revision(self) -> str:
+        return self.store.database.data_revision()
+
+    def history(self) -> History:
+        settings = self.settings
+        version = self.data_revision(), settings.history, settings.compute
+        return self._history.get(version, self._open_history)
+
+    def training_period(
+        self, weeks: float, until: TimeLike | None = None
+    ) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """The last `weeks` that a loop may learn from, or as much of them as there is."""
+        history = self.history()
+        limit = until or self.settings.schedule.train_until
+        end = min(self.time(limit), history.last) if limit else history.last
+        history.until(end)  # refuses a time before the data
+        return max(history.first, end - weeks * WEEK + pd.Timedelta(seconds=1)), end
+
+    def clusters(self) -> Clusters:
+        clusters = self.clusters_if_any()
+        if clusters is None:
+            self.history()  # having no data is the more basic lack
+            raise NotReadyError("The city has no clusters yet. Run `dbafs update`.")
+        return clusters
+
+    def clusters_if_any(self) -> Clusters | None:
+        revision = self.store.results.revision(stored_clusters.KIND)
+        return self._clusters.get(revision, lambda: stored_clusters.load_clusters(self.store))
+
+    def area(self) -> shapely.Geometry:
+        """The area that the clusters cover or, before there are any, the one they would."""
+        if (clusters := self.clusters_if_any()) is not None:
+            return clusters.area
+        return self.given_area() or self.derived_area(
+            *self.training_period(self.settings.clustering.weeks)
+        )
+
+    def given_area(self) -> shapely.Geometry | None:
+        stored = self.store.results.load(AREA_KIND, AREA_FORMAT_VERSION)
+        return None if stored is None else shapely.geometry.shape(stored.document)
+
+    def derived_area(self, start: pd.Timestamp, end: pd.Timestamp) -> shapely.Geometry:
+        version = self.data_revision(), start, end
+        return self._area.get(version, lambda: self._derive_area(start, end))
+
+    def set_area(self, area: shapely.Geometry) -> None:
+        """Takes effect at the next cluster loop, which it makes due."""
+        self.require_writable()
+        self.lay_grid(area)  # refuses an area that is too large, before it is stored
+        self.store.results.save(
+            AREA_KIND, AREA_FORMAT_VERSION, json.loads(shapely.to_geojson(area))
+        )
+
+    def grid(self) -> Grid:
+        clusters = self.clusters_if_any()
+        return self.lay_grid(self.area()) if clusters is None else clusters.grid
+
+    def lay_grid(self, area: shapely.Geometry) -> Grid:
+        return make_grid(area, self.settings.clustering.cell_size_m, self.settings.clustering.crs)
+
+    def _open_history(self) -> History:
+        if self.store.snapshots.first_minute() is not None:
+            return PositionHistory(self.store, self.settings.history, self.executor, self._fleets)
+        if series := self.store.recorded.load():
+            return RecordedHistory(self.store, series)
+        raise NotReadyError(
+            "The city has no data yet. Add some with `dbafs ingest FILE` or `dbafs collect URL`."
+        )
+
+    def _derive_area(self, start: pd.Timestamp, end: pd.Timestamp) -> shapely.Geometry:
+        history = self.history()
+        sample = (
+            history.sample(start, end, AREA_SAMPLE_SNAPSHOTS)
+            if isinstance(history, PositionHistory)
+            else None
+        )
+        if sample is None or not sample.size:
+            raise NotReadyError(
+                "There are no positions in this period to draw the system area from. "
+                "Choose a later time, or give an area with `dbafs area FILE`."
+            )
+        return derive_area(*sample)

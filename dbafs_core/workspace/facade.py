@@ -1,0 +1,222 @@
+"""The public class."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from dbafs_core.clock import TimeLike, check_timezone
+from dbafs_core.clustering import Clusters
+from dbafs_core.errors import DbafsError
+from dbafs_core.geography import to_wgs84
+from dbafs_core.parallel import Executor
+from dbafs_core.progress import Progress, part, silent
+from dbafs_core.settings import Settings
+from dbafs_core.workspace import creation
+from dbafs_core.workspace.city import City
+from dbafs_core.workspace.clustering import Clustering
+from dbafs_core.workspace.status import Status, read_status
+from dbafs_core.workspace.updating import Updated, update
+
+if TYPE_CHECKING:
+    from dbafs_core.workspace.data import Data
+    from dbafs_core.workspace.demand import Demand
+    from dbafs_core.workspace.diagnostics import Diagnostics
+    from dbafs_core.workspace.evaluation import Evaluation
+    from dbafs_core.workspace.forecasting import Forecasting
+    from dbafs_core.workspace.periodicity import Periodicity
+    from dbafs_core.workspace.planning import Planning
+    from dbafs_core.workspace.regimes import Regimes
+    from dbafs_core.workspace.reports import Reports
+    from dbafs_core.workspace.sources import Sources
+
+MAX_SERIES_DAYS = 3660
+
+
+class Workspace:
+    """One city: a folder with its settings, its history and what was fitted to it.
+
+    Times may be ISO 8601 texts or datetimes, and are local to the city unless they carry a zone.
+    """
+
+    def __init__(self, folder: Path | str, *, read_only: bool = False) -> None:
+        self.city = City(folder, read_only=read_only)
+
+    @classmethod
+    def create(
+        cls,
+        folder: Path | str,
+        timezone: str,
+        *,
+        name: str | None = None,
+        area: Path | str | None = None,
+        country: str | None = None,
+        database: str | None = None,
+    ) -> Self:
+        """Make an empty workspace. `area` is a polygon file, `database` a PostgreSQL URL."""
+        folder = Path(folder).expanduser()
+        name = name or folder.resolve().name
+        city = {"name": name, "timezone": check_timezone(timezone), "country": country}
+        creation.create(folder, {"city": city, "storage": {"database": database}}, area)
+        return cls(folder)
+
+    @classmethod
+    def import_study(
+        cls, clone: Path | str, folder: Path | str, *, progress: Progress = silent
+    ) -> Self:
+        """Make a clustered workspace from a clone of the thesis's repository."""
+        from dbafs_core.readers.study import read_study
+        from dbafs_core.workspace.study import check_free_for_study, store_study
+
+        folder = Path(folder).expanduser()
+        check_free_for_study(folder)
+        study = read_study(Path(clone).expanduser(), Executor(0), part(progress, 0, 0.9))
+        progress("Storing and clustering", 0.9)
+        store_study(folder, study)
+        return cls(folder)
+
+    @classmethod
+    def demo(cls, folder: Path | str | None = None, *, progress: Progress = silent) -> Self:
+        """The simulated city, built first if need be."""
+        from dbafs_core.workspace.demo import build_demo, default_folder
+
+        folder = default_folder() if folder is None else Path(folder).expanduser()
+        build_demo(folder, progress=progress)
+        return cls(folder)
+
+    @property
+    def folder(self) -> Path:
+        return self.city.folder
+
+    @property
+    def settings(self) -> Settings:
+        return self.city.settings
+
+    @property
+    def timezone(self) -> str:
+        return self.city.timezone
+
+    @property
+    def read_only(self) -> bool:
+        return self.city.read_only
+
+    def configure(self, **sections: Mapping[str, Any]) -> None:
+        """Change dbafs.toml, as in `configure(clustering={"k": 5})`. None restores a default."""
+        self.city.update_settings(**sections)
+
+    def status(self) -> Status:
+        return read_status(self.city)
+
+    def distances(
+        self,
+        lat: float,
+        lon: float,
+        start: TimeLike | None = None,
+        end: TimeLike | None = None,
+        *,
+        crs: str | None = None,
+    ) -> pd.Series:
+        """Metres to the nearest vehicle at each step, by local time; NaN in gaps.
+
+        `attrs["offset_m"]` says how far away a recorded series was measured.
+        """
+        history = self.city.history()
+        first = history.first if start is None else self.city.time(start)
+        last = history.last if end is None else self.city.time(end)
+        if not 0 <= (last - first).days <= MAX_SERIES_DAYS:
+            raise DbafsError("The period has to end after it starts, and within ten years.")
+        found = history.distances(*to_wgs84(lat, lon, crs), first, last)
+        times = found.times.tz_convert(self.timezone).rename("time")
+        series = pd.Series(found.metres[0], times, name="distance_m")
+        series.attrs["offset_m"] = float(found.offset_m[0])
+        return series
+
+    def cluster(
+        self,
+        k: int | None = None,
+        alpha: float | None = None,
+        *,
+        until: TimeLike | None = None,
+        progress: Progress = silent,
+    ) -> Clusters:
+        """Run the cluster loop and store its result."""
+        return self.clustering.run(k, alpha, until, progress)
+
+    def clusters(self) -> Clusters:
+        """The stored clusters."""
+        return self.city.clusters()
+
+    def update(self, *, progress: Progress = silent) -> Updated:
+        """Run whichever of the cluster loop and the model loop is due."""
+        return update(self.city, progress)
+
+    def close(self) -> None:
+        """Release the database's connections."""
+        self.city.store.close()
+
+    # The services load on first use, since each brings heavy libraries with it.
+
+    @property
+    def clustering(self) -> Clustering:
+        return self.city.service(Clustering)
+
+    @property
+    def data(self) -> "Data":
+        from dbafs_core.workspace.data import Data
+
+        return self.city.service(Data)
+
+    @property
+    def sources(self) -> "Sources":
+        from dbafs_core.workspace.sources import Sources
+
+        return self.city.service(Sources)
+
+    @property
+    def forecasting(self) -> "Forecasting":
+        from dbafs_core.workspace.forecasting import Forecasting
+
+        return self.city.service(Forecasting)
+
+    @property
+    def evaluation(self) -> "Evaluation":
+        from dbafs_core.workspace.evaluation import Evaluation
+
+        return self.city.service(Evaluation)
+
+    @property
+    def diagnostics(self) -> "Diagnostics":
+        from dbafs_core.workspace.diagnostics import Diagnostics
+
+        return self.city.service(Diagnostics)
+
+    @property
+    def planning(self) -> "Planning":
+        from dbafs_core.workspace.planning import Planning
+
+        return self.city.service(Planning)
+
+    @property
+    def reports(self) -> "Reports":
+        from dbafs_core.workspace.reports import Reports
+
+        return self.city.service(Reports)
+
+    @property
+    def demand(self) -> "Demand":
+        from dbafs_core.workspace.demand import Demand
+
+        return self.city.service(Demand)
+
+    @property
+    def periodicity(self) -> "Periodicity":
+        from dbafs_core.workspace.periodicity import Periodicity
+
+        return self.city.service(Periodicity)
+
+    @property
+    def regimes(self) -> "Regimes":
+        from dbafs_core.workspace.regimes import Regimes
+
+        return self.city.service(Regimes)

@@ -1,0 +1,63 @@
+"""Clusters to and from their stored form."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from dbafs_core.clustering import Cells, Cluster, Clusters
+from dbafs_core.geography import Grid
+from dbafs_core.storage import Store
+
+KIND = "clusters"
+FORMAT_VERSION = 1
+_LAYOUT = ["row", "column", "cluster", "pickups"]
+
+
+def save_clusters(store: Store, clusters: Clusters) -> None:
+    cells, grid = clusters.cell_data, clusters.grid
+    document = {
+        "k": clusters.k,
+        "alpha": clusters.alpha,
+        "origin": clusters.origin,
+        "start": cells.start.isoformat(),
+        "end": cells.end.isoformat(),
+        "observed_days": cells.observed_days,
+        "grid": {"crs": grid.crs, "cell_size_m": grid.cell_size_m, "origin_xy": grid.origin_xy},
+        "area": json.loads(shapely.to_geojson(cells.area)),
+        "clusters": clusters.to_geojson(),
+    }
+    layout = grid.rows, grid.columns, clusters.labels, cells.pickups
+    tables = {
+        "cells": pd.DataFrame(dict(zip(_LAYOUT, layout, strict=True))),
+        "statistics": cells.statistics,
+        "profiles": pd.DataFrame(cells.profiles).rename(columns=str),
+        "week": pd.DataFrame({"pickups_per_hour": cells.pickups_per_hour}),
+    }
+    store.results.save(KIND, FORMAT_VERSION, document, tables)
+
+
+def load_clusters(store: Store) -> Clusters | None:
+    stored = store.results.load(KIND, FORMAT_VERSION)
+    if stored is None:
+        return None
+    document, tables = stored.document, stored.tables
+    rows, columns, labels, pickups = tables["cells"][_LAYOUT].to_numpy(np.int64).T
+    layout = document["grid"]
+    cells = Cells(
+        area=shapely.geometry.shape(document["area"]),
+        grid=Grid(layout["crs"], layout["cell_size_m"], tuple(layout["origin_xy"]), rows, columns),
+        start=pd.Timestamp(document["start"]),
+        end=pd.Timestamp(document["end"]),
+        observed_days=document["observed_days"],
+        profiles=tables["profiles"].to_numpy(),
+        statistics=tables["statistics"],
+        pickups=pickups,
+        pickups_per_hour=tables["week"]["pickups_per_hour"].to_numpy(),
+    )
+    each = tuple(
+        Cluster(**feature["properties"], outline=shapely.geometry.shape(feature["geometry"]))
+        for feature in document["clusters"]["features"]
+    )
+    return Clusters(cells, labels, each, document["k"], document["alpha"], document["origin"])

@@ -1,0 +1,77 @@
+"""Runs the loops that are due. Age is counted on the data's clock, not the computer's."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from dbafs_core.clock import DAY, WEEK
+from dbafs_core.errors import NotReadyError
+from dbafs_core.progress import Progress, part, silent
+from dbafs_core.workspace.city import City
+from dbafs_core.workspace.clustering import Clustering
+
+GROWTH = 1.5
+"""A loop that had less than its full weeks is rerun once it can have this many times more."""
+
+
+@dataclass(frozen=True)
+class LoopState:
+    """The period that a loop last learnt from (None if it never ran), and why it is due, if it is."""
+
+    start: pd.Timestamp | None
+    end: pd.Timestamp | None
+    due_because: str | None
+
+
+@dataclass(frozen=True)
+class Updated:
+    clustered: bool
+    fitted: bool
+
+
+def update(city: City, progress: Progress = silent) -> Updated:
+    from dbafs_core.workspace.forecasting import Forecasting
+
+    clustered = cluster_loop_state(city).due_because is not None
+    if clustered:
+        city.service(Clustering).run(progress=part(progress, 0, 0.3))
+    fitted = model_loop_state(city).due_because is not None
+    if fitted:
+        city.service(Forecasting).fit(progress=part(progress, 0.3 * clustered, 1))
+    return Updated(clustered, fitted)
+
+
+def cluster_loop_state(city: City) -> LoopState:
+    clusters, settings = city.clusters_if_any(), city.settings
+    if clusters is None:
+        return LoopState(None, None, "it has not run yet")
+    given = city.given_area()
+    if given is not None and not given.equals(clusters.area):
+        return LoopState(clusters.start, clusters.end, "the system area has changed")
+    if clusters.grid.cell_size_m != settings.clustering.cell_size_m:
+        return LoopState(clusters.start, clusters.end, "the cell size has changed")
+    weeks = settings.clustering.weeks, settings.schedule.cluster_every_weeks
+    return _by_age(city, clusters.start, clusters.end, *weeks)
+
+
+def model_loop_state(city: City) -> LoopState:
+    from dbafs_core.workspace.forecasting import Forecasting
+
+    try:
+        models = city.service(Forecasting).models()
+    except NotReadyError:
+        return LoopState(None, None, "there are no models for the present clusters")
+    weeks = city.settings.thesis.weeks, city.settings.schedule.fit_every_weeks
+    return _by_age(city, pd.Timestamp(models.start), pd.Timestamp(models.end), *weeks)
+
+
+def _by_age(
+    city: City, start: pd.Timestamp, end: pd.Timestamp, weeks: float, every_weeks: float
+) -> LoopState:
+    first, last = city.training_period(weeks)
+    had, could_have, full = end - start, last - first, weeks * WEEK - DAY
+    if last - end >= every_weeks * WEEK:
+        return LoopState(start, end, f"{(last - end).days} days of data have come since")
+    if had < full and could_have > had and could_have >= min(GROWTH * had, full):
+        return LoopState(start, end, "there is much more data to learn from")
+    return LoopState(start, end, None)
