@@ -12,7 +12,7 @@ from dbafs_core.timeseries.likelihood import Likelihood
 Coefficients = tuple[FloatArray, FloatArray]
 
 _MAX_ITERATIONS = 30
-_MAX_DAMPING = 1e6
+_MIN_DAMPING, _MAX_DAMPING = 1e-4, 1e8
 _NEGLIGIBLE_AIC_GAIN = 0.005
 _NUDGE = 1e-7
 # Models nearer to the unit circle forecast erratically; auto_arima rejects them too.
@@ -26,44 +26,56 @@ class ConditionalFit:
     coefficients: Coefficients
     aic: float  # up to a constant that all fits to one series share
     information: FloatArray  # the curvature of the log-likelihood
+    errors: FloatArray
 
 
 def is_admissible(ar: FloatArray, ma: FloatArray) -> bool:
     """Whether a model is stationary and invertible, with room to spare."""
-    roots = np.concatenate([np.roots(np.append(1, -ar)), np.roots(np.append(1, ma))])
-    return bool(np.abs(roots).max(initial=0) <= _MAX_INVERSE_ROOT)
+    return _has_small_roots(-ar) and _has_small_roots(ma)
+
+
+def _has_small_roots(tail: FloatArray) -> bool:
+    """The Schur-Cohn test of the polynomial [1, *tail], many times quicker than finding roots."""
+    terms = [term / _MAX_INVERSE_ROOT**power for power, term in enumerate(tail.tolist(), start=1)]
+    while terms:
+        last = terms.pop()
+        if not abs(last) < 1:
+            return False
+        terms = [(a - last * b) / (1 - last**2) for a, b in zip(terms, terms[::-1], strict=True)]
+    return True
 
 
 def fit_conditionally(values: FloatArray, ar: FloatArray, ma: FloatArray) -> ConditionalFit:
-    """Levenberg-Marquardt from a start, on a complete series about zero.
+    """Levenberg-Marquardt from an admissible start, on a complete series about zero.
 
     A step costs three linear filters; a general optimiser would spend more than that on itself.
     """
-    p, point, damping = len(ar), np.append(ar, ma), 1e-4
+    p, point, damping = len(ar), np.append(ar, ma), 1.0
     errors, squares = _errors(values, point, p)
     for _ in range(_MAX_ITERATIONS):
         slopes = _slopes(values, errors, point, p)
         curvature, pull, before = slopes @ slopes.T, slopes @ errors, squares
-        ridge = np.eye(len(point)) * squares
+        ridge = np.eye(len(point)) * (np.trace(curvature) + squares) * 1e-5
         while damping < _MAX_DAMPING:
             trial = point + np.linalg.solve(curvature + damping * ridge, pull)
-            trial_errors, trial_squares = _errors(values, trial, p)
-            if trial_squares < squares:
-                point, errors, squares, damping = trial, trial_errors, trial_squares, damping / 10
-                break
+            if is_admissible(trial[:p], trial[p:]):
+                trial_errors, trial_squares = _errors(values, trial, p)
+                if trial_squares < squares:
+                    point, errors, squares = trial, trial_errors, trial_squares
+                    damping = max(damping / 10, _MIN_DAMPING)
+                    break
             damping *= 10
         if len(values) * math.log(before / squares) < _NEGLIGIBLE_AIC_GAIN:
             break
     aic = len(values) * math.log(squares) + 2 * len(point)
-    return ConditionalFit((point[:p], point[p:]), aic, curvature * len(values) / squares)
+    return ConditionalFit((point[:p], point[p:]), aic, curvature * len(values) / squares, errors)
 
 
 def _errors(values: FloatArray, point: FloatArray, p: int) -> tuple[FloatArray, float]:
     from scipy.signal import lfilter
 
     errors = lfilter(np.append(1, -point[:p]), np.append(1, point[p:]), values)
-    with np.errstate(over="ignore", invalid="ignore"):  # a step may leave the invertible models
-        return errors, max(float(errors @ errors), 1e-300)
+    return errors, max(float(errors @ errors), 1e-300)
 
 
 def _slopes(values: FloatArray, errors: FloatArray, point: FloatArray, p: int) -> FloatArray:

@@ -4,7 +4,6 @@ As in Hyndman and Khandakar (2008), KPSS tests choose `d` and the AIC chooses `p
 search screens orders by conditional least squares, and fits only the best by exact likelihood.
 """
 
-import math
 import warnings
 from dataclasses import dataclass
 
@@ -12,22 +11,13 @@ import numpy as np
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.timeseries.arima import Arima, arima_with, centred
-from dbafs_core.timeseries.estimation import (
-    ConditionalFit,
-    fit_conditionally,
-    fit_exactly,
-    is_admissible,
-)
+from dbafs_core.timeseries.estimation import ConditionalFit, fit_exactly
+from dbafs_core.timeseries.screen import OBSERVATIONS_PER_COEFFICIENT, screen_orders
 
 # Kwiatkowski, Phillips, Schmidt and Shin (1992), Table 1: level stationarity, at 5%.
 _KPSS_CRITICAL_VALUE = 0.463
-_OBSERVATIONS_PER_COEFFICIENT = 12
-# Every order up to this sum is screened. Higher ones are reached stepwise.
-_FULL_SCREEN_ORDER = 5
 _FINALISTS = 3
 _FINALIST_AIC_MARGIN = 4.0
-
-Order = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -68,7 +58,7 @@ def search_fast(values: FloatArray, limits: OrderLimits) -> Arima:
     if _is_flat(differenced):
         return plain
     models = [plain]
-    for start in _finalists(_Screen(differenced, limits).run()):
+    for start in _finalists(screen_orders(differenced, limits.max_p, limits.max_q)):
         ar, ma = fit_exactly(centred(values), d, start)
         models.append(arima_with(values, ar, d, ma))
     return min(models, key=lambda model: model.aic)
@@ -103,7 +93,7 @@ def _is_flat(values: FloatArray) -> bool:
 
 
 def _is_trivial(observed: FloatArray) -> bool:
-    return len(observed) < _OBSERVATIONS_PER_COEFFICIENT or _is_flat(observed)
+    return len(observed) < OBSERVATIONS_PER_COEFFICIENT or _is_flat(observed)
 
 
 def _random_walk(observed: FloatArray) -> Arima:
@@ -116,47 +106,3 @@ def _random_walk(observed: FloatArray) -> Arima:
 def _finalists(fits: list[ConditionalFit]) -> list[ConditionalFit]:
     ranked = sorted(fits, key=lambda fit: fit.aic)[:_FINALISTS]
     return [fit for fit in ranked if fit.aic <= ranked[0].aic + _FINALIST_AIC_MARGIN]
-
-
-class _Screen:
-    """Conditional fits of many orders, each started from the smaller models that it contains."""
-
-    def __init__(self, differenced: FloatArray, limits: OrderLimits) -> None:
-        self._differenced = differenced
-        most = len(differenced) // _OBSERVATIONS_PER_COEFFICIENT
-        orders = np.ndindex(limits.max_p + 1, limits.max_q + 1)
-        self._orders = sorted(((p, q) for p, q in orders if 0 < p + q <= most), key=sum)
-        self._fits: dict[Order, ConditionalFit | None] = {}
-
-    def run(self) -> list[ConditionalFit]:
-        """The admissible fits."""
-        waiting = [order for order in self._orders if sum(order) <= _FULL_SCREEN_ORDER]
-        while waiting:
-            for order in waiting:
-                self._fits[order] = self._fit(order)
-            waiting = self._untried_neighbours_of_best()
-        return [fit for fit in self._fits.values() if fit]
-
-    def _untried_neighbours_of_best(self) -> list[Order]:
-        best_p, best_q = min(self._fits, key=self._aic)
-        return [
-            (p, q)
-            for p, q in self._orders
-            if (p, q) not in self._fits and abs(p - best_p) <= 1 and abs(q - best_q) <= 1
-        ]
-
-    def _aic(self, order: Order) -> float:
-        fit = self._fits.get(order)
-        return fit.aic if fit else math.inf
-
-    def _fit(self, order: Order) -> ConditionalFit | None:
-        fits = [fit_conditionally(self._differenced, *start) for start in self._starts(*order)]
-        admissible = [fit for fit in fits if is_admissible(*fit.coefficients)]
-        return min(admissible, key=lambda fit: fit.aic, default=None)
-
-    def _starts(self, p: int, q: int) -> list[tuple[FloatArray, FloatArray]]:
-        starts = [(np.zeros(p), np.zeros(q))]
-        if smaller := self._fits.get(min((p - 1, q), (p, q - 1), key=self._aic)):
-            ar, ma = smaller.coefficients
-            starts.append((np.pad(ar, (0, p - len(ar))), np.pad(ma, (0, q - len(ma)))))
-        return starts
