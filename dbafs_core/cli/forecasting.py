@@ -1,0 +1,139 @@
+"""Commands that fit the models, forecast, and take in weather or events."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dbafs_core.cli.common import (
+    HERE,
+    JsonOption,
+    UntilOption,
+    WorkspaceOption,
+    emit,
+    open_workspace,
+    progress_bar,
+)
+from dbafs_core.errors import DbafsError
+
+if TYPE_CHECKING:
+    from dbafs_core.forecasting.models import FittedModels
+
+commands = typer.Typer()
+
+DEFAULT_WALK_M = 300.0
+
+
+@commands.command()
+def fit(
+    until: UntilOption = None, folder: WorkspaceOption = HERE, as_json: JsonOption = False
+) -> None:
+    """Fit every method, compare them on past requests, and calibrate their intervals."""
+    from dbafs_core.clock import iso, period_in_words
+
+    workspace = open_workspace(folder)
+    with progress_bar() as progress:
+        models = workspace.forecasting.fit(until, progress)
+    document = {
+        "start": iso(models.start, workspace.timezone),
+        "end": iso(models.end, workspace.timezone),
+        "default_method": workspace.forecasting.default_method(),
+        "validation_requests": models.validation_requests,
+        "validation": {name: vars(score) for name, score in models.validation.items()},
+        "notes": models.notes,
+    }
+    period = period_in_words(models.start, models.end, workspace.timezone)
+    lines = [f"Fitted on {period}.", *_score_table(models), models.verdict, *models.notes]
+    emit(as_json, document, "\n".join(lines))
+
+
+def _score_table(models: "FittedModels") -> list[str]:
+    scores = ((name, models.validation[name]) for name in models.ranking)
+    rows = [
+        f"  {name:<9}{score.rmse_m:>7,.0f} m{score.coverage_80:>17.1%}{score.coverage_95:>17.1%}"
+        for name, score in scores
+    ]
+    heading = f"  {'method':<9}{'RMSE':>9}{'in 80% interval':>17}{'in 95% interval':>17}"
+    return [heading, *rows] if rows else []
+
+
+@commands.command()
+def forecast(
+    lat: Annotated[float, typer.Option(help="Latitude, or northing with --crs.")],
+    lon: Annotated[float, typer.Option(help="Longitude, or easting with --crs.")],
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Up to a day ahead. Default: the next step.")
+    ] = None,
+    now: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Use no later data. Default: the last data.")
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(help="adaptive, dbafs, naive or mean. Default: the validation's winner."),
+    ] = None,
+    crs: Annotated[str | None, typer.Option(help="Such as EPSG:3857. Default: WGS 84.")] = None,
+    walk: Annotated[
+        float, typer.Option(metavar="METRES", help="Give the chance of a vehicle this near.")
+    ] = DEFAULT_WALK_M,
+    folder: WorkspaceOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Forecast the distance to the nearest vehicle at a place and time."""
+    from dbafs_core.clock import in_words, iso
+
+    workspace = open_workspace(folder)
+    found = workspace.forecasting.forecast(lat, lon, at=at, now=now, method=method, crs=crs)
+    names = "lat lon method cluster distance_m lower_80 upper_80 lower_95 upper_95 offset_m notes"
+    chance, timezone = found.chance_within(walk), workspace.timezone
+    document = {
+        "time": iso(found.time, timezone),
+        "now": iso(found.now, timezone),
+        **{name: getattr(found, name) for name in names.split()},
+        "walk_m": walk,
+        "chance_within_walk": chance,
+        "simulated": workspace.settings.city.simulated,
+    }
+    lines = [
+        f"{in_words(found.time, timezone)}: the nearest vehicle will be about "
+        f"{found.distance_m:,.0f} m away.",
+        f"80% of the time: {found.lower_80:,.0f} to {found.upper_80:,.0f} m. "
+        f"95% of the time: {found.lower_95:,.0f} to {found.upper_95:,.0f} m.",
+        f"Chance of one within {walk:,.0f} m: {min(max(chance, 0.01), 0.99):.0%}.",
+        f"Method {found.method}, {workspace.clusters().names[found.cluster]}, "
+        f"from data up to {in_words(found.now, timezone)}.",
+        *["Simulated data."] * workspace.settings.city.simulated,
+        *found.notes,
+    ]
+    emit(as_json, document, "\n".join(lines))
+
+
+@commands.command()
+def conditions(
+    file: Annotated[
+        Path | None, typer.Argument(help="A table with a time column and columns of numbers.")
+    ] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Remove the stored table.")] = False,
+    folder: WorkspaceOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Add an hourly table of weather or events, or describe the stored one."""
+    from dbafs_core.clock import iso, period_in_words
+
+    if clear and file is not None:
+        raise DbafsError("Give a file or --clear, not both.")
+    workspace = open_workspace(folder)
+    if clear:
+        workspace.forecasting.clear_conditions()
+    elif file is not None:
+        workspace.forecasting.add_conditions(file)
+    table, timezone = workspace.forecasting.conditions(), workspace.timezone
+    if table is None:
+        document = {"rows": 0, "columns": [], "first": None, "last": None}
+        return emit(as_json, document, "No conditions are stored.")
+    first, last = table.index[0], table.index[-1]
+    ends = {"first": iso(first, timezone), "last": iso(last, timezone)}
+    text = (
+        f"{len(table):,} rows of {', '.join(table.columns)}, "
+        f"{period_in_words(first, last, timezone)}. `dbafs fit` uses each column that helps."
+    )
+    return emit(as_json, {"rows": len(table), "columns": list(table.columns), **ends}, text)

@@ -1,0 +1,1 @@
+"""The `adaptive` method: a place's daily pattern, corrected by signals weighted for each city."""
