@@ -37,6 +37,13 @@ class DailyBasis:
         """Values of the functions, shaped (times, functions)."""
         return np.asarray(self.spline(day_fraction))
 
+    def to_b_splines(self, coefficients: FloatArray) -> FloatArray:
+        """The same functions in plain B-splines, whose meaning does not hang on an eigensolver."""
+        return np.asarray(coefficients @ self.spline.c.T)
+
+    def from_b_splines(self, coefficients: FloatArray) -> FloatArray:
+        return np.asarray(coefficients @ np.linalg.pinv(self.spline.c).T)
+
     @property
     def constant(self) -> FloatArray:
         """Coefficients of the function that is 1 all day."""
@@ -53,7 +60,7 @@ def daily_basis(knots: int) -> DailyBasis:
     periodic = null_space((b_splines(0.0) - b_splines(1.0))[None, :])
     values, bends = b_splines(nodes) @ periodic, b_splines(nodes, 2) @ periodic
     roughness, rotation = eigh((bends.T * weights) @ bends, (values.T * weights) @ values)
-    # Stored coefficients must mean the same on every machine, and an eigenvector's sign is free.
+    # Coefficients must mean the same on every worker, and an eigenvector's sign is free.
     rotation = rotation * np.sign(b_splines(nodes[0]) @ periodic @ rotation)
     spline = BSpline(padded, periodic @ rotation, DEGREE)
     fine_nodes, fine_weights = _quadrature(edges, FINE_NODES_PER_INTERVAL)

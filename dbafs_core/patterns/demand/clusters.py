@@ -45,6 +45,13 @@ class SiteClusters:
         return pd.DataFrame(rows, columns=["min_correlation", "clusters", "dunn", "davies_bouldin"])
 
 
+def site_table(curves: DemandCurves, clusters: SiteClusters) -> pd.DataFrame:
+    """One row for each site. `cluster` is missing where a site has no scores to correlate."""
+    table = pd.DataFrame([site.summary() for site in curves.sites])
+    table.insert(2, "cluster", pd.Series(clusters.labels, dtype="Int64").mask(clusters.labels == 0))
+    return table
+
+
 def cluster_sites(
     curves: DemandCurves,
     *,

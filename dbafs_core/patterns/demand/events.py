@@ -12,6 +12,9 @@ from dbafs_core.patterns.demand.site import SiteEvents, SiteId
 DAY = pd.Timedelta(days=1)
 # A run of days with no event anywhere is a hole in the record if it should have held this many.
 EVENTS_MISSED_IN_A_HOLE = 100
+# A day counts if it was observed nearly as long as a good day is, and for half of it at least.
+SHARE_OF_A_GOOD_DAY = 0.85
+LEAST_SHARE_OF_A_DAY = 0.5
 
 
 def wall_clock(times: pd.Series | pd.DatetimeIndex, timezone: str | None) -> pd.DatetimeIndex:
@@ -31,9 +34,17 @@ def recorded_days(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     counts = times.normalize().value_counts().sort_index().asfreq("D", fill_value=0)
     empty = counts == 0
     run_days = empty.groupby((~empty).cumsum()).transform("sum")
-    # The median ignores the holes themselves; quiet records have none, whatever their gaps.
+    # Less one, since these days were picked for having an event. A quiet record has no holes.
     usual = counts[~empty].median() - 1
     return pd.DatetimeIndex(counts.index[~(empty & (run_days * usual >= EVENTS_MISSED_IN_A_HOLE))])
+
+
+def observed_days(observed: pd.Series, step: pd.Timedelta, timezone: str) -> pd.DatetimeIndex:
+    """The local dates that a feed covered. `observed` says for each step whether it had data."""
+    dates = wall_clock(pd.DatetimeIndex(observed.index), timezone).normalize()
+    shares = observed.groupby(dates).sum() * (step / DAY)
+    enough = max(LEAST_SHARE_OF_A_DAY, SHARE_OF_A_GOOD_DAY * shares.quantile(0.75))
+    return pd.DatetimeIndex(shares.index[shares >= enough])
 
 
 def check_events(events: pd.DataFrame) -> None:

@@ -70,6 +70,20 @@ class SiteCurves:
         variances = self.scores.var(0)
         return np.asarray(variances / max(variances.sum(), np.finfo(float).tiny))
 
+    def summary(self) -> dict[str, object]:
+        basis, minutes = daily_basis(self.knots), np.arange(HOURS_PER_DAY * 60)
+        hour, minute = divmod(int(self.baseline(minutes / 60).argmax()), 60)
+        return {
+            "id": self.id,
+            "baseline_per_day": self.baseline_per_day,
+            "weekday_per_day": float(node_counts(basis, self.weekday).sum()),
+            "weekend_per_day": float(node_counts(basis, self.weekend).sum()),
+            "peak": f"{hour:02}:{minute:02}",
+            "events": int(self.daily_counts.sum()),
+            "components": len(self.components),
+            "fallback": self.fallback,
+        }
+
     def baseline(self, hours: FloatArray) -> FloatArray:
         """Events an hour at these hours of the local clock, from 0 to 24."""
         return self._per_hour(self.mean, hours)

@@ -1,5 +1,6 @@
 """Non-negative sparse autoregression of one series or many, in one stretch of time or several."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from dbafs_core.patterns.periodicity.segments import SeriesLike, as_table, centr
 from dbafs_core.patterns.periodicity.two_stage import Weighing, pool, weigh
 
 METHODS = ("exact", "pruned", "pursuit", "two-stage")
+SPARSITY = 4  # as in the paper
 TIME_LIMIT_S = 60.0
 MOST_GRAM_VALUES = 50_000_000  # 400 MB, of which the search holds a few copies
 LARGEST_VALUE = 1e100  # its square, added up over any table, is still a number
@@ -53,6 +55,7 @@ def sparse_autoregression(
     segment: str | int | None = None,
     reach_back: bool = False,
     centre: bool = False,
+    candidates: Sequence[int] | None = None,
     relaxed_sparsity: int | None = None,
     time_limit_s: float = TIME_LIMIT_S,
 ) -> SparseAutoregression:
@@ -61,14 +64,15 @@ def sparse_autoregression(
     Time runs down the rows of `series`, in equal steps; NaN marks a missing value. Every column,
     and every `segment` of time, has its own weights on the same lags. With `reach_back` a lag may
     fall in the segment before. With `centre` each series loses its mean in each segment.
+    `candidates` narrows the lags to choose from, and so the values that a row needs.
     """
     check_options(order, sparsity, method, time_limit_s, relaxed_sparsity)
     table = as_table(series)
     segments = split(table, segment, order, reach_back)
     _check_values(table.to_numpy().T)
     panels = [centred(part.panel) if centre else part.panel for part in segments]
-    lags = np.arange(1, order + 1)
-    grams, rows = _grams(panels, lags, pooled=method == "two-stage")
+    lags = _lags(order, sparsity, candidates)
+    grams, rows = _grams(panels, lags, order, pooled=method == "two-stage")
     selection = choose(grams[rows > 0], sparsity, method, time_limit_s, relaxed_sparsity)
     chosen = lags[selection.columns]
     if method == "two-stage":
@@ -112,9 +116,18 @@ def _check_values(panel: FloatArray) -> None:
         raise DbafsError("The series hold an infinite or huge value. Mark it as missing instead.")
 
 
-def _grams(panels: list[FloatArray], lags: IntArray, pooled: bool) -> tuple[FloatArray, IntArray]:
-    order, count = len(lags), 1 if pooled else len(panels) * len(panels[0])
-    if count * (order + 1) ** 2 > MOST_GRAM_VALUES:
+def _lags(order: int, sparsity: int, candidates: Sequence[int] | None) -> IntArray:
+    lags = np.arange(1, order + 1) if candidates is None else np.unique(candidates).astype(np.int64)
+    if len(lags) < sparsity or lags[0] < 1 or lags[-1] > order:
+        raise DbafsError(f"The candidates must be at least {sparsity} lags from 1 to {order}.")
+    return lags
+
+
+def _grams(
+    panels: list[FloatArray], lags: IntArray, order: int, pooled: bool
+) -> tuple[FloatArray, IntArray]:
+    count = 1 if pooled else len(panels) * len(panels[0])
+    if count * (len(lags) + 1) ** 2 > MOST_GRAM_VALUES:
         fix = "Lower the order" + (" or use the two-stage method." if count > 1 else ".")
         raise DbafsError(f"Order {order} with {count:,} sets of weights is too large. {fix}")
     if pooled:
@@ -125,8 +138,8 @@ def _grams(panels: list[FloatArray], lags: IntArray, pooled: bool) -> tuple[Floa
     rows = np.array([rows for _, rows in parts])
     if not rows.any():
         raise DbafsError(
-            f"Order {order} needs {order + 1} steps in a row without a missing value, and no "
-            "series has that many. Lower the order; missing values are never filled in."
+            f"At order {order} every row touches a missing value, and those are never filled in. "
+            "Lower the order, or name a few candidate lags."
         )
     return np.array([gram for gram, _ in parts]), rows
 
