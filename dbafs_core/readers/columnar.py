@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from dbafs_core.readers.coordinates import to_lat_lon
+from dbafs_core.readers.coordinates import point_coordinates, to_lat_lon
 from dbafs_core.readers.files import InputFile, check_zip_size
 from dbafs_core.readers.problems import UnreadableFileError
 from dbafs_core.readers.records import GEOMETRY_LAT, GEOMETRY_LON
@@ -141,9 +141,7 @@ def _with_points(table: pa.Table, geometry: str, crs: str | None) -> pa.Table:
     shapes = shapely.from_wkb(
         np.array(table[geometry].to_pylist(), dtype=object), on_invalid="ignore"
     )
-    single = shapely.get_num_coordinates(shapes) == 1
-    x, y = np.full((2, len(shapes)), np.nan)
-    x[single], y[single] = shapely.get_coordinates(shapes[single]).T
+    y, x = point_coordinates(shapes)
     lat, lon = to_lat_lon(x, y, crs) if crs else (y, x)
     return table.append_column(GEOMETRY_LAT, pa.array(lat)).append_column(
         GEOMETRY_LON, pa.array(lon)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from functools import lru_cache
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,16 @@ def to_lat_lon(x: FloatArray, y: FloatArray, crs: str) -> tuple[FloatArray, Floa
     """Eastings and northings as latitudes and longitudes; NaN where they have none."""
     lat, lon = LocalPlane(crs).to_lat_lon(x, y)
     return np.where(np.isfinite(lat), lat, np.nan), np.where(np.isfinite(lon), lon, np.nan)
+
+
+def point_coordinates(shapes: Any) -> tuple[FloatArray, FloatArray]:
+    """The y and x of shapely geometries; NaN for any that is not a single point."""
+    import shapely
+
+    single = shapely.get_num_coordinates(shapes) == 1
+    x, y = np.full((2, len(shapes)), np.nan)
+    x[single], y[single] = shapely.get_coordinates(shapes[single]).T
+    return y, x
 
 
 def looks_swapped(place: Place, expected: Place | None, tolerance_m: float) -> bool:

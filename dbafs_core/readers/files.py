@@ -52,11 +52,6 @@ class InputFile:
     name: str
     named_by_user: bool = True
 
-    @property
-    def stem(self) -> str:
-        """The name without its folders and its extension."""
-        return PurePosixPath(self.name).stem
-
 
 def existing_file(path: str | Path) -> InputFile:
     """The file at a path that a user gave."""

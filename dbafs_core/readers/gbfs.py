@@ -34,9 +34,14 @@ def listed_vehicles(document: Any) -> list[dict[str, Any]] | None:
     return None if key is None else objects_in(data[key])
 
 
+def published(document: dict[str, Any]) -> Any:
+    """The time of a document as it is written there; None if it has none."""
+    return document.get(SNAPSHOT_TIME, document.get("lastUpdated"))
+
+
 def vehicle_records(document: Any, stations: Stations) -> list[dict[str, Any]]:
     """One record for each listed vehicle, with the keys in `VEHICLE_COLUMNS`."""
-    time = document.get(SNAPSHOT_TIME, document.get("lastUpdated"))
+    time = published(document)
     records = []
     for vehicle in listed_vehicles(document) or []:
         lat, lon = vehicle.get("lat"), vehicle.get("lon", vehicle.get("lng"))

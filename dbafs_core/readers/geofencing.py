@@ -56,7 +56,7 @@ def parse_geofencing(document: Any) -> Geofencing:
     Parking counts as forbidden where it is for any type of vehicle.
     """
     data = gbfs.feed_data(document)
-    features = _features(data.get("geofencing_zones"), document.get(gbfs.SNAPSHOT_TIME))
+    features = _features(data.get("geofencing_zones"), gbfs.published(document))
     zones = [zone for feature in features if (zone := _zone(feature))]
     if "global_rules" not in data and not any(map(_has_version_3_rules, features)):
         # Version 2 feeds list a park after the city that holds it, and mean the park's rule.

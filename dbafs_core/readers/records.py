@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -22,22 +23,30 @@ GEOMETRY_LAT, GEOMETRY_LON = "(geometry lat)", "(geometry lon)"
 _RECORDS_IN_A_BATCH = 50_000
 
 
+@dataclass
+class _Piece:
+    records: list[Record] = field(default_factory=list)
+    broken_lines: int = 0
+    share_done: float = 1.0
+    is_gbfs: bool = False
+
+
 def open_json(file: InputFile, options: OpenOptions) -> TableStream:
     """Take the columns from the first batch of records, and keep that batch for the first read."""
     pieces = _pieces(file, options)
     first = next(pieces)
-    records = first[0]
-    if not records:
-        raise UnreadableFileError(file.name, "lists no vehicles or other records.")
-    columns = tuple(dict.fromkeys(chain.from_iterable(records)))
+    if not first.records and not first.is_gbfs:  # a feed may rightly list no vehicles
+        raise UnreadableFileError(file.name, "holds no records.")
+    columns = tuple(dict.fromkeys(chain.from_iterable(first.records))) or gbfs.VEHICLE_COLUMNS
     unread = [chain([first], pieces)]
 
     def read(wanted: Sequence[str]) -> Iterator[Batch]:
-        for rows, broken, share in unread.pop() if unread else _pieces(file, options):
-            yield Batch(records_table(rows, wanted), share, broken, "a line that is not JSON")
+        for piece in unread.pop() if unread else _pieces(file, options):
+            table = records_table(piece.records, wanted)
+            yield Batch(table, piece.share_done, piece.broken_lines, "a line that is not JSON")
 
     has_geometry = GEOMETRY_LAT in columns
-    name = "GBFS" if gbfs.SNAPSHOT_TIME in columns else "GeoJSON" if has_geometry else "JSON"
+    name = "GBFS" if first.is_gbfs else "GeoJSON" if has_geometry else "JSON"
     return TableStream(name, columns, read, has_geometry=has_geometry)
 
 
@@ -54,17 +63,16 @@ def declared_crs(document: Any) -> str | None:
         return None
 
 
-def _pieces(file: InputFile, options: OpenOptions) -> Iterator[tuple[list[Record], int, float]]:
-    """Records a batch at a time, with the number of broken lines and the share of the file."""
-    records: list[Record] = []
-    broken = 0
-    for document, share in read_documents(file, options.limits, options.encoding):
-        broken += document is None
-        records += _records(document, file, options)
-        if len(records) >= _RECORDS_IN_A_BATCH:
-            yield records, broken, share
-            records, broken = [], 0
-    yield records, broken, 1.0
+def _pieces(file: InputFile, options: OpenOptions) -> Iterator[_Piece]:
+    piece = _Piece()
+    for document, share_done in read_documents(file, options.limits, options.encoding):
+        piece.records += _records(document, file, options)
+        piece.broken_lines += document is None
+        piece.is_gbfs |= gbfs.is_feed(document)
+        if len(piece.records) >= _RECORDS_IN_A_BATCH:
+            yield replace(piece, share_done=share_done)
+            piece = _Piece()
+    yield piece
 
 
 def _records(document: Any, file: InputFile, options: OpenOptions) -> list[Record]:

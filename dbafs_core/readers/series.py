@@ -29,7 +29,11 @@ def read_series(path: str | Path, timezone: str | None = None) -> pd.DataFrame:
     else:
         column = table.pop(find_column(table, *TIME_NAMES) or table.columns[0])
         index = _steps(column, timezone, notes)
-    values = {str(name): number_column(table[name]) for name in table.columns}
+    remarks = [name for name in table.columns if _holds_only_words(table[name])]
+    notes += [f"Column {quoted(name)} holds no numbers and is left out." for name in remarks]
+    values = {str(name): number_column(table[name]) for name in table.columns.drop(remarks)}
+    if not values:
+        raise DbafsError("The table has no column of numbers. Each series needs one.")
     series = _regular(pd.DataFrame(values, index=index).sort_index())
     if len(series) > len(table):
         notes.append(f"Steps without a row, read as missing: {len(series) - len(table)}.")
@@ -46,6 +50,10 @@ def local_times(column: pd.Series, timezone: str | None, notes: list[str]) -> pd
     if zone is None or (not timezone and str(zone) == "UTC"):
         notes.append("The times carry an offset and are read in UTC. Name the city's time zone.")
     return times.tz_convert(zone or "UTC")
+
+
+def _holds_only_words(column: pd.Series) -> bool:
+    return column.dtype.kind == "O" and not column.astype(str).str.match(r"\W*\d").any()
 
 
 def _steps(column: pd.Series, timezone: str | None, notes: list[str]) -> pd.Index:

@@ -92,8 +92,8 @@ def read_spelling(text: str) -> Spelled:
     )
 
 
-def time_in_name(name: str) -> tuple[str, str] | None:
-    """The time in a file's path as text that can be parsed, and the rest of the path."""
+def time_in_name(name: str) -> str | None:
+    """The time in a file's path as text that can be parsed."""
     dated, epoch = (list(_overlapping(pattern, name)) for pattern in _NAME_PATTERNS)
     # The last one wins: a folder or a prefix often repeats the day.
     for match in reversed(dated):
@@ -101,10 +101,8 @@ def time_in_name(name: str) -> tuple[str, str] | None:
         text = f"{year}-{month}-{day} {hour}:{minute}:{second or '00'}{zone.strip('_ ')}"
         text = re.sub("-UTC", "UTC", text, flags=re.IGNORECASE)
         if read_spelling(text).day_first is not None:
-            return text, name[: match.start()] + name[match.end() :]
-    if epoch:
-        return epoch[-1].group(1), name[: epoch[-1].start()] + name[epoch[-1].end() :]
-    return None
+            return text
+    return epoch[-1].group(1) if epoch else None
 
 
 def _overlapping(pattern: re.Pattern[str], text: str) -> list[re.Match[str]]:

@@ -12,7 +12,7 @@ class CollectSettings(Section):
         default=60, gt=0, description="Between polls. A feed's ttl may lengthen it."
     )
     max_ttl_seconds: float = Field(
-        default=900, ge=0, description="The longest ttl that is honoured in full."
+        default=3600, ge=0, description="The longest ttl that is honoured in full."
     )
     timeout_seconds: float = Field(default=30, gt=0, description="For one whole reply.")
     max_backoff_seconds: float = Field(
@@ -37,7 +37,9 @@ class SourceSettings(Section):
         description="A PostgreSQL URL. The password may come from PGPASSWORD or ~/.pgpass instead.",
     )
     table: str = Field(default="", description="The table or view, with its schema if need be.")
-    time_column: str = Field(default="time", description="The snapshot's time, a timestamptz.")
+    time_column: str = Field(
+        default="", description="The snapshot's time. Empty: time, or the only timestamptz."
+    )
     geometry_column: str = Field(
         default="", description="The vehicle's point, in any SRID. Empty: the only such column."
     )

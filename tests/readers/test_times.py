@@ -139,7 +139,7 @@ def test_what_strftime_writes_is_read_back(seconds, zone, pattern):
     ],
 )
 def test_times_in_file_names(name):
-    assert read(time_in_name(name)[0]) == [MOMENT]
+    assert read(time_in_name(name)) == [MOMENT]
 
 
 @pytest.mark.parametrize("name", ["positions", "positions_2024-03-14", "2024-03-14_2024-03-20"])

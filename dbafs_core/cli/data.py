@@ -1,0 +1,184 @@
+"""Commands that bring files into a workspace and take them out."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from dbafs_core.cli.common import (
+    HERE,
+    JsonOption,
+    WorkspaceOption,
+    emit,
+    open_workspace,
+    progress_bar,
+)
+
+if TYPE_CHECKING:
+    from dbafs_core.workspace.ingestion import Ingested
+
+commands = typer.Typer()
+
+_MOST_LISTED = 5
+
+
+def _text_option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+@commands.command()
+def ingest(
+    paths: Annotated[list[Path], typer.Argument(help="Files, archives or folders.")],
+    assume_timezone: Annotated[
+        str | None, _text_option("ZONE", "For times that carry none. Default: the city's.")
+    ] = None,
+    date_order: Annotated[
+        Literal["day-first", "month-first"] | None, typer.Option(help="For dates like 01/02/2024.")
+    ] = None,
+    repeated_hour: Annotated[
+        Literal["first", "second"] | None,
+        typer.Option(help="For the hour in which the clocks go back."),
+    ] = None,
+    time_column: Annotated[str | None, _text_option("NAME", "The snapshot's time.")] = None,
+    date_column: Annotated[
+        str | None, _text_option("NAME", "The date, if it stands apart.")
+    ] = None,
+    lat_column: Annotated[str | None, _text_option("NAME", "Latitude, or northing.")] = None,
+    lon_column: Annotated[str | None, _text_option("NAME", "Longitude, or easting.")] = None,
+    id_column: Annotated[str | None, _text_option("NAME", "The vehicle's id.")] = None,
+    operator_column: Annotated[str | None, _text_option("NAME", "The operator.")] = None,
+    operator: Annotated[str | None, _text_option("TEXT", "One operator for all rows.")] = None,
+    crs: Annotated[
+        str | None, _text_option("CODE", "The coordinates' system, if not WGS 84.")
+    ] = None,
+    swap_lat_lon: Annotated[
+        bool | None, typer.Option(help="Whether the file has them the wrong way round.")
+    ] = None,
+    encoding: Annotated[str | None, _text_option("NAME", "A code page, such as cp1251.")] = None,
+    trips: Annotated[
+        bool | None, typer.Option("--trips/--positions", help="What the rows are.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the reading, and store nothing.")
+    ] = False,
+    folder: WorkspaceOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Add files of vehicle positions, or of trips."""
+    from dbafs_core.readers.options import ReadOptions
+
+    options = ReadOptions(
+        assume_timezone=assume_timezone,
+        date_order=date_order,
+        repeated_hour=repeated_hour,
+        time_column=time_column,
+        date_column=date_column,
+        lat_column=lat_column,
+        lon_column=lon_column,
+        id_column=id_column,
+        operator_column=operator_column,
+        operator=operator,
+        crs=crs,
+        swap_lat_lon=swap_lat_lon,
+        encoding=encoding,
+        trips=trips,
+    )
+    workspace = open_workspace(folder)
+    if dry_run:
+        preview = workspace.data.preview(paths, options)
+        rows = preview.rows.head(_MOST_LISTED)
+        sample = rows.assign(time=rows["time"].dt.tz_convert(workspace.timezone)).to_string(
+            index=False
+        )
+        extent = "" if preview.whole else ", and only the first rows were read"
+        text = "\n".join(
+            [*describe_reading(preview.report), sample, f"Nothing was stored{extent}."]
+        )
+        nothing = dict.fromkeys(["positions_added", "snapshots_added", "pickups_added"], 0)
+        emit(as_json, report_document(preview.report) | nothing, text)
+        return
+    with progress_bar() as progress:
+        report = workspace.data.ingest(paths, options, progress=progress)
+    emit(as_json, report_document(report), report_text(report))
+
+
+@commands.command()
+def area(
+    file: Annotated[Path, typer.Argument(help="A polygon file, or GBFS geofencing zones.")],
+    crs: Annotated[
+        str | None, _text_option("CODE", "For a file that does not name its own.")
+    ] = None,
+    folder: WorkspaceOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Set the system area."""
+    workspace = open_workspace(folder)
+    workspace.data.set_area(file, crs)
+    cells = len(workspace.city.lay_grid(workspace.city.given_area()))
+    emit(as_json, {"cells": cells}, f"The area has {cells:,} cells. `dbafs update` clusters them.")
+
+
+@commands.command()
+def export(
+    parts: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="Any of positions, pickups, outlines, model-points, area. Default: all."
+        ),
+    ] = None,
+    out: Annotated[Path | None, _text_option("DIR", "Default: export, in the workspace.")] = None,
+    format: Annotated[
+        Literal["csv", "parquet"], typer.Option(help="For positions and pick-ups.")
+    ] = "csv",
+    start: Annotated[str | None, typer.Option("--from", metavar="TIME")] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME")] = None,
+    folder: WorkspaceOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Write positions and pick-ups as tables, and outlines and model points as GeoJSON."""
+    workspace = open_workspace(folder)
+    with progress_bar() as progress:
+        written = workspace.data.export(
+            out or workspace.folder / "export",
+            parts or (),
+            format=format,
+            start=start,
+            end=end,
+            progress=progress,
+        )
+    files = {name: str(path) for name, path in written.items()}
+    emit(as_json, {"files": files}, "\n".join(f"Wrote {path}" for path in files.values()))
+
+
+def report_document(report: "Ingested") -> dict[str, Any]:
+    return {key: value for key, value in vars(report).items() if key not in ("examples", "layouts")}
+
+
+def report_text(report: "Ingested") -> str:
+    added = []
+    if report.positions_added:
+        added.append(
+            f"{report.positions_added:,} positions ({report.snapshots_added:,} new snapshots)"
+        )
+    if report.pickups_added:
+        added.append(f"{report.pickups_added:,} pick-ups")
+    outcome = f"Added {' and '.join(added)}." if added else "Nothing new was added."
+    return "\n".join([*describe_reading(report), outcome])
+
+
+def describe_reading(report: "Ingested") -> list[str]:
+    from dbafs_core.readers.tally import REASONS
+
+    lines = [f"Read {report.rows_read:,} rows."]
+    for layout, files in list(report.layouts.items())[:_MOST_LISTED]:
+        lines.append(f"  {files:,} {'file' if files == 1 else 'files'} of {layout}")
+    for reason, rows in report.rows_skipped.items():
+        example = f", such as {report.examples[reason]}" if reason in report.examples else ""
+        lines.append(f"Skipped {rows:,} {REASONS[reason]}{example}.")
+    if report.files_skipped:
+        lines.append(f"Passed over {len(report.files_skipped):,} of the files:")
+        problems = list(report.files_skipped.items())[:_MOST_LISTED]
+        lines += [f"  {name} {problem}" for name, problem in problems]
+    lines += [f"Note: {note}" for note in report.notes]
+    # Names come from files, and must not be able to steer a terminal.
+    return ["".join(char if char.isprintable() else "?" for char in line) for line in lines]

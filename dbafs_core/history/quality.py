@@ -1,0 +1,93 @@
+"""How complete and how believable a city's snapshots are."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from dbafs_core.geography import LocalPlane, great_circle_m
+from dbafs_core.storage import Snapshot
+
+NO_DATA, FROZEN = "no data", "frozen feed"
+STRAY_BEYOND_M = 2_000
+_SAME_PLACE_DEGREES = 0.01
+
+Period = tuple[pd.Timestamp, pd.Timestamp]
+
+
+@dataclass(frozen=True, eq=False)
+class Quality:
+    """`fleet` is NaN at the steps that no snapshot speaks for, and those make up `gaps`."""
+
+    fleet: pd.Series
+    coverage_by_day: pd.Series
+    gaps: pd.DataFrame
+    strays: pd.DataFrame
+    polling_minutes: float
+
+    @property
+    def coverage(self) -> float:
+        """The share of all steps that have data."""
+        return float(self.fleet.notna().mean()) if len(self.fleet) else 0.0
+
+
+def coverage_by_day(fleet: pd.Series, timezone: str) -> pd.Series:
+    """The share of each local day's steps that have data, between the first and the last."""
+    days = pd.DatetimeIndex(fleet.index).tz_convert(timezone).tz_localize(None).normalize()
+    return fleet.notna().groupby(days).mean().rename("coverage")
+
+
+def find_gaps(fleet: pd.Series, step: pd.Timedelta, frozen: Sequence[Period]) -> pd.DataFrame:
+    """Start, end, hours and cause of each run of missing steps. The end is not part of it."""
+    times = pd.DatetimeIndex(fleet.index)
+    cause = np.where(fleet.isna(), NO_DATA, "").astype(object)
+    for start, end in frozen:
+        cause[(times >= start) & (times <= end) & (cause == NO_DATA)] = FROZEN
+    starts = np.flatnonzero(cause != np.roll(cause, 1)) if len(cause) else np.empty(0, dtype=int)
+    starts = np.union1d(starts, np.arange(min(len(cause), 1)))
+    lengths = np.diff(starts, append=len(cause))
+    runs = pd.DataFrame({"start": times[starts], "end": times[starts + lengths - 1] + step})
+    runs = runs.assign(hours=lengths * (step / pd.Timedelta(hours=1)), cause=cause[starts])
+    return runs[runs["cause"] != ""].reset_index(drop=True)
+
+
+def frozen_periods(timeline: pd.DataFrame) -> list[Period]:
+    """The runs of frozen snapshots, each lasting until the next snapshot that moved."""
+    until = timeline["time"].shift(-1).fillna(timeline["time"])
+    run = (timeline["frozen"] != timeline["frozen"].shift()).cumsum()
+    spells = timeline.assign(until=until)[timeline["frozen"]].groupby(run)
+    return list(zip(spells["time"].min(), spells["until"].max(), strict=True))
+
+
+def find_strays(snapshots: Iterable[Snapshot], area: shapely.Geometry) -> pd.DataFrame:
+    """A row for each place, well outside the area, at which vehicles were seen."""
+    plane = LocalPlane.for_area(area)
+    surroundings = plane.unproject(plane.project(area).buffer(STRAY_BEYOND_M))
+    shapely.prepare(surroundings)
+    seen = [_outside(snapshot, surroundings) for snapshot in snapshots]
+    columns = ["lat", "lon", "km_outside", "vehicle_id", "first_seen", "last_seen"]
+    if not sum(map(len, seen)):
+        return pd.DataFrame(columns=columns)
+    rows = pd.concat(seen, ignore_index=True)
+    places = rows.groupby(
+        [(rows[axis] // _SAME_PLACE_DEGREES).to_numpy() for axis in ("lat", "lon")]
+    )
+    strays = places.agg(
+        lat=("lat", "last"),
+        lon=("lon", "last"),
+        vehicle_id=("vehicle_id", "last"),
+        first_seen=("time", "min"),
+        last_seen=("time", "max"),
+    )
+    lines = shapely.shortest_line(area, shapely.points(strays["lon"], strays["lat"]))
+    edge_lon, edge_lat = shapely.get_coordinates(lines)[::2].T
+    strays["km_outside"] = great_circle_m(strays["lat"], strays["lon"], edge_lat, edge_lon) / 1000
+    return strays[columns].sort_values("km_outside", ascending=False, ignore_index=True)
+
+
+def _outside(snapshot: Snapshot, surroundings: shapely.Geometry) -> pd.DataFrame:
+    far = ~shapely.contains_xy(surroundings, snapshot.lon, snapshot.lat)
+    columns = {name: getattr(snapshot, name)[far] for name in ("lat", "lon", "vehicle_id")}
+    return pd.DataFrame(columns).assign(time=snapshot.time)
