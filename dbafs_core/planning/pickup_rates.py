@@ -92,12 +92,12 @@ def fit_pickup_rates(
     start: pd.Timestamp,
     end: pd.Timestamp,
     timezone: str,
-    smoothing: Smoothing | None = None,
+    gaps: pd.DatetimeIndex | None = None,
 ) -> PickupRates:
     """Fit rates to the pick-ups from `start` to `end`; those at site -1 are left out.
 
-    Without `smoothing`, the candidate that best predicts the last three days from the days
-    before them is used.
+    `gaps` are times without a snapshot: an hour with one and no pick-up counts as unobserved. The
+    smoothing is the candidate that best predicts the last three days from the days before them.
     """
     kept = (sites >= 0) & (times >= start) & (times <= end)
     if not kept.any() or end <= start:
@@ -105,8 +105,8 @@ def fit_pickup_rates(
             "There are no pick-ups to estimate demand from. Collect more history, or give "
             "a later time as now."
         )
-    record = _record(times[kept], sites[kept], site_count, start, end, timezone)
-    smoothing = smoothing or _validated_smoothing(record)
+    record = _record(times[kept], sites[kept], site_count, start, end, timezone, gaps)
+    smoothing = _validated_smoothing(record)
     counts, hours = record.totals(_recency(len(record.exposure), len(record.exposure)))
     return PickupRates(_smooth(counts, hours, smoothing), timezone, smoothing)
 
@@ -136,6 +136,7 @@ def _record(
     start: pd.Timestamp,
     end: pd.Timestamp,
     timezone: str,
+    gaps: pd.DatetimeIndex | None,
 ) -> _Record:
     # Hours begin on the local clock's hour, which in some zones is half past in UTC.
     local = start.tz_convert(timezone)
@@ -143,7 +144,10 @@ def _record(
     count = int(np.ceil((end - first) / HOUR))
     edges = np.clip(np.arange(count + 1), (start - first) / HOUR, (end - first) / HOUR)
     hour = np.minimum(np.asarray((times - first) // HOUR, dtype=np.int64), count - 1)
-    exposure = np.diff(edges) * recorded_hours(np.bincount(hour, minlength=count))
+    by_hour = np.bincount(hour, minlength=count)
+    exposure = np.diff(edges) * recorded_hours(by_hour)
+    if gaps is not None:
+        exposure[np.isin(np.arange(count), (gaps - first) // HOUR) & (by_hour == 0)] = 0
     hour_of_week = minute_of_week(pd.date_range(first, periods=count, freq="h"), timezone) // 60
     return _Record(sites, hour, site_count, hour_of_week.astype(np.int64), exposure)
 

@@ -16,7 +16,7 @@ from dbafs_core.errors import DbafsError
 # The search is limited by counts, never by time, so that a plan is the same on any machine.
 SOLUTION_LIMIT = 400
 MOST_STARTS = 8
-MOVES_OVER_ALL_STARTS = 150
+MOVES_OVER_ALL_STARTS = 120
 # No van handles more than this multiple of an even share, or one van would do all the work.
 FAIR_SHARE = 1.15
 

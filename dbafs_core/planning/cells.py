@@ -1,0 +1,72 @@
+"""The cells of an outlook: cut to the system area, each with a point inside it and a name."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from dbafs_core.arrays import FloatArray
+from dbafs_core.clustering import Clusters
+from dbafs_core.errors import DbafsError
+from dbafs_core.geography import Grid, make_grid
+from dbafs_core.planning.territory import bearing_in_words
+
+SMALLEST_CELL_M = 50
+# Each cell is a forecast of its own, from two weeks of its distances.
+MOST_CELLS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class OutlookCells:
+    """`lat` and `lon` are a cell's centre or, where that is outside the area, a point inside."""
+
+    grid: Grid
+    area: shapely.Geometry
+    shapes: NDArray[np.object_]
+    lat: FloatArray
+    lon: FloatArray
+    names: NDArray[np.object_]
+
+
+def cell_sizes_m(clusters: Clusters) -> list[float]:
+    """The clustering's cell size, and those of its halves and quarters that are within limits."""
+    size_m, count = clusters.grid.cell_size_m, len(clusters.grid)
+    finer = [n for n in (2, 4) if count * n**2 <= MOST_CELLS and size_m / n >= SMALLEST_CELL_M]
+    return [size_m / n for n in (1, *finer)]
+
+
+def lay_cells(clusters: Clusters, cell_size_m: float | None = None) -> OutlookCells:
+    grid, area = _grid(clusters, cell_size_m), clusters.area
+    shapes = grid.polygons.copy()
+    shapely.prepare(area)
+    on_border = ~shapely.contains(area, shapes)
+    cut = shapely.intersection(shapes[on_border], area)
+    # A cell that only grazes the area keeps its square.
+    shapes[on_border] = np.where(shapely.area(cut) > 0, cut, shapes[on_border])
+    centres = shapely.points(grid.lon, grid.lat)
+    points = np.where(shapely.contains(area, centres), centres, shapely.point_on_surface(shapes))
+    lat, lon = shapely.get_y(points), shapely.get_x(points)
+    return OutlookCells(grid, area, shapes, lat, lon, _names(clusters, lat, lon))
+
+
+def _grid(clusters: Clusters, cell_size_m: float | None) -> Grid:
+    coarse = clusters.grid
+    if cell_size_m is None or cell_size_m == coarse.cell_size_m:
+        return coarse
+    fitting_m = coarse.cell_size_m * np.sqrt(len(coarse) / MOST_CELLS)
+    smallest_m = min(np.ceil(max(fitting_m, SMALLEST_CELL_M)), coarse.cell_size_m)
+    if not smallest_m <= cell_size_m <= coarse.cell_size_m:
+        raise DbafsError(
+            f"The outlook's cells in this city can be {smallest_m:g} to {coarse.cell_size_m:g} m "
+            f"wide, not {cell_size_m:g}."
+        )
+    return make_grid(clusters.area, cell_size_m, coarse.crs)
+
+
+def _names(clusters: Clusters, lat: FloatArray, lon: FloatArray) -> NDArray[np.object_]:
+    """Such as "1.2 km NE of the centre", the centre being that of the pick-ups."""
+    grid = clusters.grid
+    centre = np.average(grid.centres_xy, axis=0, weights=clusters.cell_pickups + 1e-9)
+    offsets = np.column_stack(grid.plane.to_xy(lat, lon)) - centre
+    return np.array([f"{bearing_in_words(*each)} of the centre" for each in offsets], dtype=object)
