@@ -26,7 +26,9 @@ def derive_area(lat: FloatArray, lon: FloatArray) -> shapely.Geometry:
     spots = np.unique(np.round(xy / SPOT_SIZE_M), axis=0) * SPOT_SIZE_M
     points = shapely.points(_without_strays(spots))
     reach = shapely.union_all(shapely.buffer(points, LINK_M, quad_segs=4))
-    return plane.unproject(reach.buffer(MARGIN_M - LINK_M).simplify(20))
+    parts = shapely.get_parts(reach.buffer(MARGIN_M - LINK_M).simplify(20))
+    held = np.array([shapely.contains(part, points).sum() for part in parts])
+    return plane.unproject(shapely.union_all(parts[held >= MIN_DISTRICT_SHARE / 2 * held.max()]))
 
 
 def _without_strays(spots: FloatArray) -> FloatArray:

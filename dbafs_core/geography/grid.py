@@ -26,6 +26,8 @@ class Grid:
     origin_xy: tuple[float, float]
     rows: IntArray
     columns: IntArray
+    known_pairs: IntArray | None = None
+    """Stored neighbours. They spare the seconds that importing libpysal takes."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -76,7 +78,7 @@ class Grid:
 
     def neighbour_pairs(self) -> IntArray:
         """Shape (pairs, 2): cells that share an edge or a corner, the lower number first."""
-        return self._queen_pairs
+        return self._queen_pairs if self.known_pairs is None else self.known_pairs
 
     @cached_property
     def _queen_pairs(self) -> IntArray:

@@ -40,8 +40,8 @@ class Timeline:
         return np.where(fresh & ~self.frozen[entries], entries, -1)
 
     def follows_on(self) -> BoolArray:
-        """Whether each snapshot came while the one before it still held."""
-        in_time = np.diff(self.minutes) <= np.maximum(
+        """Whether each snapshot came soon enough to tell when the moves since the last were made."""
+        in_time = np.diff(self.minutes) <= 2 * np.maximum(
             self.valid_for_minutes[:-1], self.valid_for_minutes[1:]
         )
         return np.concatenate([[False], in_time & ~self.frozen[:-1]])[: len(self.minutes)]

@@ -147,8 +147,17 @@ class Workspace:
         """The stored clusters."""
         return self.city.clusters()
 
+    def apply_clusters(self, k: int, alpha: float, *, progress: Progress = silent) -> Clusters:
+        """Recluster the stored period, keep k and alpha for later loops, and refit the models."""
+        until = self.status().model_loop.end or self.clusters().end
+        clusters = self.clustering.apply(k, alpha)
+        self.forecasting.fit(until=until, progress=progress)
+        return clusters
+
     def update(self, *, progress: Progress = silent) -> Updated:
         """Run whichever of the cluster loop and the model loop is due."""
+        if self.settings.source.table:
+            self.sources.sync()
         return update(self.city, progress)
 
     def close(self) -> None:

@@ -31,6 +31,7 @@ def save_clusters(store: Store, clusters: Clusters) -> None:
     layout = grid.rows, grid.columns, clusters.labels, cells.pickups
     tables = {
         "cells": pd.DataFrame(dict(zip(_LAYOUT, layout, strict=True))),
+        "neighbours": pd.DataFrame(grid.neighbour_pairs(), columns=["first", "second"]),
         "statistics": cells.statistics,
         "profiles": pd.DataFrame(cells.profiles).rename(columns=str),
         "week": pd.DataFrame({"pickups_per_hour": cells.pickups_per_hour}),
@@ -45,9 +46,13 @@ def load_clusters(store: Store) -> Clusters | None:
     document, tables = stored.document, stored.tables
     rows, columns, labels, pickups = tables["cells"][_LAYOUT].to_numpy(np.int64).T
     layout = document["grid"]
+    origin_xy, pairs = (
+        tuple(layout["origin_xy"]),
+        tables["neighbours"].to_numpy(np.int64) if "neighbours" in tables else None,
+    )  # TEMP
     cells = Cells(
         area=shapely.geometry.shape(document["area"]),
-        grid=Grid(layout["crs"], layout["cell_size_m"], tuple(layout["origin_xy"]), rows, columns),
+        grid=Grid(layout["crs"], layout["cell_size_m"], origin_xy, rows, columns, pairs),
         start=pd.Timestamp(document["start"]),
         end=pd.Timestamp(document["end"]),
         observed_days=document["observed_days"],

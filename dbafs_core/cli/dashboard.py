@@ -1,0 +1,76 @@
+"""Commands that open the dashboard."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dbafs_core.app_files import app_folder
+from dbafs_core.cli.common import HERE, WorkspaceOption, progress_bar
+
+commands = typer.Typer()
+
+PortOption = Annotated[
+    int | None, typer.Option(min=1, max=65535, help="Default: the first free one from 8501.")
+]
+NoBrowserOption = Annotated[bool, typer.Option("--no-browser", help="Only print the address.")]
+
+
+@commands.command()
+def demo(
+    folder: Annotated[
+        Path | None,
+        typer.Option("--workspace", "-w", metavar="DIR", help="Default: in your data folder."),
+    ] = None,
+    port: PortOption = None,
+    no_browser: NoBrowserOption = False,
+    build_only: Annotated[
+        bool, typer.Option("--build-only", help="Do not open the dashboard.")
+    ] = False,
+) -> None:
+    """Build the simulated city if need be, and open the dashboard."""
+    from dbafs_core import Workspace
+
+    with progress_bar() as progress:
+        workspace = Workspace.demo(folder, progress=progress)
+    workspace.close()
+    typer.echo(f"The simulated city is in {workspace.folder}.")
+    if not build_only:
+        _serve(workspace.folder, port, no_browser)
+
+
+@commands.command()
+def app(
+    folder: WorkspaceOption = HERE,
+    port: PortOption = None,
+    no_browser: NoBrowserOption = False,
+    read_only: Annotated[
+        bool, typer.Option("--read-only", help="Hide everything that writes.")
+    ] = False,
+) -> None:
+    """Open the dashboard. In a folder with no workspace, it offers to start a city."""
+    if read_only:
+        os.environ["DBAFS_READ_ONLY"] = "1"
+    _serve(folder, port, no_browser)
+
+
+def _serve(folder: Path, port: int | None, no_browser: bool) -> None:
+    """Become Streamlit, so that signals reach it and the memory of a build is given back."""
+    os.environ["DBAFS_WORKSPACE"] = str(folder.expanduser().resolve())
+    # -P keeps the current folder off the import path: a user's files must not shadow libraries.
+    command = [sys.executable, "-P", "-m", "streamlit", "run", str(app_folder() / "app.py")]
+    command += [f"--server.port={port}"] * (port is not None) + [
+        "--server.headless=true"
+    ] * no_browser
+    sys.stdout.flush()
+    if "joblib" in sys.modules:
+        from joblib.externals.loky import get_reusable_executor
+
+        get_reusable_executor().shutdown()
+    if sys.platform == "win32":  # there exec returns to the shell and leaves the server detached
+        import subprocess
+
+        raise typer.Exit(subprocess.call(command))
+    os.execv(sys.executable, command)

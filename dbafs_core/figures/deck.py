@@ -1,0 +1,214 @@
+"""pydeck maps that stay readable with no network: an area, a scale bar, and layers on top.
+
+A layer's rows may hold a `tooltip`, which is shown as plain text.
+"""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import pydeck
+import shapely
+from numpy.typing import ArrayLike
+
+from dbafs_core.clustering import Clusters
+from dbafs_core.figures.basemap import BACKGROUND, tiles, zoom_to_fit
+from dbafs_core.figures.style import INK, MUTED, cluster_colour, metres_in_words, rgb
+from dbafs_core.geography import EARTH_RADIUS_M, Grid
+from dbafs_core.settings.general import DashboardSettings
+
+Rows = list[dict[str, Any]]
+
+
+class _CompactDeck(pydeck.Deck):
+    __slots__ = ("area", "height")  # slots, since pydeck sends other attributes to the browser
+
+    def to_json(self) -> str:
+        # pydeck indents its JSON, which takes Python's slow encoder and triples the size.
+        from pydeck.bindings.json_tools import default_serialize
+
+        return json.dumps(self, sort_keys=True, default=default_serialize)
+
+
+def deck_map(
+    layers: Sequence[pydeck.Layer],
+    area: shapely.Geometry,
+    settings: DashboardSettings,
+    *,
+    width_px: int = 640,
+    height_px: int = 480,
+) -> pydeck.Deck:
+    """The layers over the area, zoomed to fit a map of about this size."""
+    west, south, east, north = area.bounds
+    view = pydeck.ViewState(
+        latitude=(south + north) / 2 - (north - south) * 0.02,
+        longitude=(west + east) / 2,
+        zoom=zoom_to_fit(area, width_px, height_px),
+    )
+    deck = _CompactDeck(
+        layers=[outline_layer([area], [MUTED], "area", width_px=1), *layers, *_scale_bar(area)],
+        initial_view_state=view,
+        map_style=_style_url(settings),
+        tooltip={"text": "{tooltip}", "style": {"backgroundColor": INK, "color": "white"}},
+    )
+    deck.area, deck.height = area, height_px
+    return deck
+
+
+def narrow(deck: pydeck.Deck, width_px: int) -> None:
+    """Refit a map from `deck_map` to a narrow screen."""
+    deck.height = min(deck.height, width_px)
+    deck.initial_view_state.zoom = zoom_to_fit(deck.area, width_px, deck.height)
+
+
+def cell_layer(
+    grid: Grid,
+    colours: ArrayLike,
+    tooltips: Sequence[str],
+    layer_id: str = "cells",
+    *,
+    opacity: float = 0.8,
+    clip_to: shapely.Geometry | None = None,
+) -> pydeck.Layer:
+    """Cells in `colours` (cells, 3). A selected row holds the cell's number as `cell`."""
+    shapes = grid.polygons if clip_to is None else _clipped(grid.polygons, clip_to)
+    rgba = np.column_stack([colours, np.full(len(grid), round(255 * opacity))]).astype(int).tolist()
+    rows = [
+        {"cell": cell, "polygon": rings, "colour": rgba[cell], "tooltip": tooltips[cell]}
+        for cell, rings in _polygons(shapes)
+    ]
+    return pydeck.Layer(
+        "PolygonLayer",
+        rows,
+        id=layer_id,
+        get_polygon="polygon",
+        get_fill_color="colour",
+        get_line_color=[255, 255, 255, 110],
+        get_line_width=0.5,
+        line_width_units="'pixels'",
+        pickable=True,
+        auto_highlight=True,
+        highlight_color=[28, 39, 51, 60],
+    )
+
+
+def outline_layer(
+    shapes: Sequence[shapely.Geometry], colours: Sequence[str], layer_id: str, width_px: float = 2
+) -> pydeck.Layer:
+    rows = [
+        {"path": ring, "colour": rgb(colours[number])}
+        for number, rings in _polygons(shapes)
+        for ring in rings
+    ]
+    return _paths(rows, layer_id, width_px)
+
+
+def cluster_outlines(clusters: Clusters, width_px: float = 2.5) -> pydeck.Layer:
+    outlines = [each.outline for each in clusters.clusters]
+    colours = [cluster_colour(each.id) for each in clusters.clusters]
+    return outline_layer(outlines, colours, "cluster-outlines", width_px)
+
+
+def point_layer(rows: Rows, layer_id: str, radius_px: float = 6) -> pydeck.Layer:
+    """Dots with a white rim, from rows of lat, lon, colour and tooltip."""
+    return pydeck.Layer(
+        "ScatterplotLayer",
+        rows,
+        id=layer_id,
+        get_position="[lon, lat]",
+        get_fill_color="colour",
+        get_radius=radius_px,
+        radius_units="'pixels'",
+        stroked=True,
+        get_line_color=[255, 255, 255],
+        line_width_min_pixels=min(2, radius_px / 3),
+        pickable=True,
+    )
+
+
+def text_layer(rows: Rows, layer_id: str, **options: Any) -> pydeck.Layer:
+    """Labels from rows of lat, lon and text."""
+    defaults = {
+        "get_size": 12,
+        "get_color": rgb(INK),
+        "character_set": "'auto'",
+        "font_family": "'Helvetica, Arial, sans-serif'",
+        "font_settings": {"fontSize": 26},
+    }
+    return pydeck.Layer(
+        "TextLayer",
+        rows,
+        id=layer_id,
+        get_position="[lon, lat]",
+        get_text="text",
+        **defaults | options,
+    )
+
+
+def _paths(rows: Rows, layer_id: str, width_px: float) -> pydeck.Layer:
+    return pydeck.Layer(
+        "PathLayer",
+        rows,
+        id=layer_id,
+        get_path="path",
+        get_color="colour",
+        get_width=width_px,
+        width_units="'pixels'",
+    )
+
+
+def _clipped(polygons: np.ndarray, area: shapely.Geometry) -> np.ndarray:
+    shapes, on_border = polygons.copy(), shapely.intersects(area.boundary, polygons)
+    shapes[on_border] = shapely.intersection(polygons[on_border], area)
+    return shapes
+
+
+def _polygons(shapes: ArrayLike) -> list[tuple[int, list[Any]]]:
+    """Each polygon's rings as lists of coordinates, with the number of the shape it is part of."""
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    points = shapely.get_coordinates(rings).round(6).tolist()
+    ends = np.cumsum(shapely.get_num_coordinates(rings)).tolist()
+    by_part: dict[int, list[Any]] = {}
+    for part, start, end in zip(part_of_ring.tolist(), [0, *ends], ends, strict=False):
+        by_part.setdefault(part, []).append(points[start:end])
+    return [(int(owners[part]), rings) for part, rings in by_part.items()]
+
+
+def _scale_bar(area: shapely.Geometry) -> list[pydeck.Layer]:
+    """Drawn on the ground, under the area's south-west corner, so it is true at any zoom."""
+    west, south, east, north = area.bounds
+    lat, tick = south - (north - south) * 0.05, (north - south) * 0.012
+    metres_per_degree = math.radians(EARTH_RADIUS_M) * math.cos(math.radians(lat))
+    quarter_m = (east - west) * metres_per_degree / 4
+    magnitude = 10 ** math.floor(math.log10(quarter_m))
+    length_m = max(each * magnitude for each in (1, 2, 5) if each * magnitude <= quarter_m)
+    end = west + length_m / metres_per_degree
+    path = [[west, lat + tick], [west, lat], [end, lat], [end, lat + tick]]
+    label = [{"lat": lat, "lon": end, "text": metres_in_words(length_m).replace(".0", "")}]
+    return [
+        _paths([{"path": path, "colour": rgb(INK)}], "scale-bar", 1.5),
+        text_layer(label, "scale-label", get_text_anchor="'start'", get_pixel_offset=[6, -3]),
+    ]
+
+
+def _style_url(settings: DashboardSettings) -> str:
+    """A whole style in a data: URL, since with no style pydeck asks CARTO for one."""
+    layers: Rows = [
+        {"id": "paper", "type": "background", "paint": {"background-color": BACKGROUND}}
+    ]
+    sources = {}
+    if base := tiles(settings):
+        sources["tiles"] = {
+            "type": "raster",
+            "tiles": [base.url.replace("{s}", "a")],
+            "tileSize": 256,
+            "attribution": base.credit_html,
+        }
+        paint = {"raster-saturation": -0.85, "raster-opacity": 0.7}
+        layers.append({"id": "tiles", "type": "raster", "source": "tiles", "paint": paint})
+    style = {"version": 8, "sources": sources, "layers": layers}
+    return "data:application/json," + quote(json.dumps(style))

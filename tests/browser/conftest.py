@@ -1,0 +1,40 @@
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks import browser as tools
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    if tools.find_chromium() is None:
+        pytest.skip("Chromium is not installed")
+    with tools.chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    page = tools.offline_page(browser)
+    yield page
+    page.close()
+
+
+@pytest.fixture(scope="session")
+def serve():
+    """The URL of a dashboard on a workspace or a bare folder. Each folder gets one server."""
+    urls = {}
+    with ExitStack() as servers:
+
+        def url_of(workspace):
+            folder = getattr(workspace, "folder", workspace)
+            if folder not in urls:
+                urls[folder], _ = servers.enter_context(
+                    tools.serving(tools.dashboard_command(folder))
+                )
+            return urls[folder]
+
+        yield url_of
