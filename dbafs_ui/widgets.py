@@ -82,6 +82,11 @@ def show_table(
             for name, shown in columns.items()
         }
     event = st.dataframe(table, hide_index=True, **options)
+    download_table(table, file_name)
+    return event
+
+
+def download_table(table: pd.DataFrame, file_name: str) -> None:
     st.download_button(
         "Download CSV",
         lambda: to_csv(table),
@@ -92,7 +97,6 @@ def show_table(
         type="tertiary",
         icon=":material/download:",
     )
-    return event
 
 
 def on_phone() -> bool:
@@ -109,8 +113,8 @@ def show_deck(deck: "pydeck.Deck", key: str | None = None, **options: Any) -> An
 
 
 def swatch(label: str, colour: str, shape: str = "square") -> str:
-    """A legend entry. The shape is "square", "dot" or "line"."""
-    return f'<span><i class="{shape}" style="background:{colour}"></i>{html.escape(label)}</span>'
+    """A legend entry. The shape is "square", "dot", "line", "ring" or "dashed"."""
+    return f'<span><i class="{shape}" style="color:{colour}"></i>{html.escape(label)}</span>'
 
 
 def gradient(label: str, low: str, high: str, colours: Sequence[str]) -> str:

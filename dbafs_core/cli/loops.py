@@ -36,7 +36,7 @@ def cluster(
         f"{len(result.grid)} cells, cut with k = {result.k} and alpha = {result.alpha:g}. "
         f"After splitting and merging, {len(rows)} remain:"
     )
-    line = "{id:>3}  {name:<16} {cells:>5} cells {pickups:>9,} pick-ups   model point {lat:.5f}, {lon:.5f}"
+    line = "{id:>3}  {name:<16} {cells:>5} cells {pickups:>9,} pick-ups   at {lat:.5f}, {lon:.5f}"
     emit(as_json, document, "\n".join([heading, *(line.format(**row) for row in rows)]))
 
 

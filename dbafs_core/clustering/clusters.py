@@ -154,7 +154,7 @@ def _polygons_of(geometry: shapely.Geometry) -> shapely.Geometry:
 def _model_point(
     cells: Cells, members: BoolArray, outline: shapely.Geometry
 ) -> tuple[float, float]:
-    """The centroid weighted by pick-ups or, if that falls outside, the nearest cell centre inside."""
+    """The centroid weighted by pick-ups or, if it is outside, the nearest cell centre inside."""
     lat, lon, pickups = cells.grid.lat[members], cells.grid.lon[members], cells.pickups[members]
     weights = pickups if pickups.any() else None
     centre = float(np.average(lat, weights=weights)), float(np.average(lon, weights=weights))

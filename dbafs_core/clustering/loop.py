@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Clusters, with the evidence for choosing k and alpha. `cut` is before splitting and merging."""
+    """Clusters and the evidence for k and alpha. `cut` is before splitting and merging."""
 
     clusters: Clusters
     cut: IntArray

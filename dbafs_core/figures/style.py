@@ -56,22 +56,40 @@ def metres_in_words(metres: float) -> str:
     return f"{metres if metres < 10 else round(metres, -1):.0f} m"
 
 
+_AXIS = {
+    "gridcolor": GRID,
+    "linecolor": GRID,
+    "zeroline": False,
+    "automargin": True,
+    "title": {"standoff": 8, "font": {"size": 13, "color": MUTED}},
+}
+_TEMPLATE = {
+    "layout": {
+        "font": {"family": FONT, "size": 13, "color": INK},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 8, "r": 12, "t": 28, "b": 8},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+}
+
+
 def chart(height: int = 300, figure: "go.Figure | None" = None, **layout: Any) -> "go.Figure":
     """An empty figure in the house style, or `figure` (such as subplots) put into it."""
     import plotly.graph_objects as go
 
-    axis = {"gridcolor": GRID, "linecolor": GRID, "zeroline": False, "automargin": True}
-    axis["title"] = {"standoff": 8, "font": {"size": 13, "color": MUTED}}
-    template = {
-        "layout": {
-            "font": {"family": FONT, "size": 13, "color": INK},
-            "paper_bgcolor": "white",
-            "plot_bgcolor": "white",
-            "margin": {"l": 8, "r": 12, "t": 28, "b": 8},
-            "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
-            "xaxis": axis,
-            "yaxis": axis,
-        }
-    }
-    figure = go.Figure() if figure is None else figure
-    return figure.update_layout(template=template, height=height).update_layout(**layout)
+    if figure is None:
+        # Naming the template at once spares copying plotly's large default one.
+        return go.Figure(layout={"template": _TEMPLATE, "height": height}).update_layout(**layout)
+    figure.layout.template = _TEMPLATE
+    return figure.update_layout(height=height, **layout)
+
+
+def chart_from(traces: list[dict[str, Any]], height: int, **layout: Any) -> "go.Figure":
+    """A figure from plain dicts, for charts that follow a click: plotly's checks take longer
+    than a forecast does."""
+    import plotly.graph_objects as go
+
+    return go.Figure(traces, {"template": _TEMPLATE, "height": height, **layout}, _validate=False)

@@ -40,7 +40,7 @@ class Timeline:
         return np.where(fresh & ~self.frozen[entries], entries, -1)
 
     def follows_on(self) -> BoolArray:
-        """Whether each snapshot came soon enough to tell when the moves since the last were made."""
+        """Whether each snapshot came soon enough after the last to date the moves between."""
         in_time = np.diff(self.minutes) <= 2 * np.maximum(
             self.valid_for_minutes[:-1], self.valid_for_minutes[1:]
         )

@@ -19,6 +19,7 @@ from dbafs_core.workspace.creation import create, is_workspace
 
 DEMO = Scenario()
 NAME = "Milan"
+BACKTEST_REQUESTS = 200
 FINISHED_KIND, FINISHED_FORMAT_VERSION = "demo", 1
 
 
@@ -47,7 +48,7 @@ def build_demo(folder: Path, scenario: Scenario = DEMO, progress: Progress = sil
         until = scenario.polls[-1] - min(WEEK, (scenario.polls[-1] - scenario.polls[0]) / 5)
         city.service(Clustering).run(until=until, progress=part(progress, 0.3, 0.45))
         city.service(Forecasting).fit(until=until, progress=part(progress, 0.45, 0.85))
-        city.service(Evaluation).run(progress=part(progress, 0.85, 1))
+        city.service(Evaluation).run(count=BACKTEST_REQUESTS, progress=part(progress, 0.85, 1))
         city.store.results.save(FINISHED_KIND, FINISHED_FORMAT_VERSION, {})
     city.store.close()
 

@@ -10,9 +10,11 @@ from dbafs_core.clock import TimeLike, check_timezone
 from dbafs_core.clustering import Clusters
 from dbafs_core.errors import DbafsError
 from dbafs_core.geography import to_wgs84
+from dbafs_core.history import PositionHistory
 from dbafs_core.parallel import Executor
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.settings import Settings
+from dbafs_core.storage import Snapshot
 from dbafs_core.workspace import creation
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.clustering import Clustering
@@ -20,6 +22,8 @@ from dbafs_core.workspace.status import Status, read_status
 from dbafs_core.workspace.updating import Updated, update
 
 if TYPE_CHECKING:
+    from dbafs_core.forecasting.models import FittedModels
+    from dbafs_core.forecasting.results import Forecast
     from dbafs_core.workspace.data import Data
     from dbafs_core.workspace.demand import Demand
     from dbafs_core.workspace.diagnostics import Diagnostics
@@ -146,6 +150,44 @@ class Workspace:
     def clusters(self) -> Clusters:
         """The stored clusters."""
         return self.city.clusters()
+
+    def fit(self, *, until: TimeLike | None = None, progress: Progress = silent) -> "FittedModels":
+        """Run the model loop. Clusters are made first if there are none from before `until`."""
+        clusters = self.city.clusters_if_any()
+        if clusters is None or (until is not None and clusters.end > self.city.time(until)):
+            self.cluster(until=until, progress=part(progress, 0, 0.3))
+            progress = part(progress, 0.3, 1)
+        return self.forecasting.fit(until, progress)
+
+    def forecast(
+        self,
+        lat: float,
+        lon: float,
+        *,
+        at: TimeLike | None = None,
+        now: TimeLike | None = None,
+        method: str | None = None,
+        crs: str | None = None,
+    ) -> "Forecast":
+        """The distance to the nearest vehicle `at` a time up to a day after `now`."""
+        return self.forecasting.forecast(lat, lon, at=at, now=now, method=method, crs=crs)
+
+    def outcome(self, forecast: "Forecast") -> pd.Series:
+        """The distances that really followed, at the forecast's times; NaN where unknown."""
+        times, history = forecast.times, self.city.history()
+        found = history.until(history.last).distances(
+            forecast.lat, forecast.lon, times[0], times[-1]
+        )
+        # Recorded series change place over time, and another place's says nothing about this one.
+        same_place = abs(found.offset_m[0] - forecast.offset_m) < 1
+        return pd.Series(found.metres[0] if same_place else float("nan"), times)
+
+    def vehicles(self, time: TimeLike | None = None) -> Snapshot | None:
+        """The available vehicles, by default the latest. None in a gap or with no positions."""
+        history = self.city.history()
+        if not isinstance(history, PositionHistory):
+            return None
+        return history.snapshot_at(history.last if time is None else self.city.time(time))
 
     def apply_clusters(self, k: int, alpha: float, *, progress: Progress = silent) -> Clusters:
         """Recluster the stored period, keep k and alpha for later loops, and refit the models."""

@@ -16,7 +16,7 @@ GROWTH = 1.5
 
 @dataclass(frozen=True)
 class LoopState:
-    """The period that a loop last learnt from (None if it never ran), and why it is due, if it is."""
+    """The period that a loop last learnt from, if it has run, and why it is due, if it is."""
 
     start: pd.Timestamp | None
     end: pd.Timestamp | None
@@ -61,8 +61,8 @@ def model_loop_state(city: City) -> LoopState:
         models = city.service(Forecasting).models()
     except NotReadyError:
         return LoopState(None, None, "there are no models for the present clusters")
-    weeks = city.settings.thesis.weeks, city.settings.schedule.fit_every_weeks
-    return _by_age(city, pd.Timestamp(models.start), pd.Timestamp(models.end), *weeks)
+    weeks = city.settings.forecast.training_weeks, city.settings.schedule.fit_every_weeks
+    return _by_age(city, models.start, models.end, *weeks)
 
 
 def _by_age(

@@ -1,0 +1,161 @@
+"""The Forecast page's controls. The URL holds the request, so a pasted link restores it."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+import pandas as pd
+import streamlit as st
+
+from dbafs_core import DbafsError, Workspace
+from dbafs_core.clock import iso
+from dbafs_core.figures.forecast import METHOD_DESCRIPTIONS
+from dbafs_core.figures.style import metres_in_words
+from dbafs_core.geography import to_wgs84
+from dbafs_ui.widgets import message
+
+WALKS_M = (100, 200, 300, 400, 500, 750, 1000)
+DEFAULT_WALK_M = 300
+DEFAULT_LEAD = pd.Timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Request:
+    """`now` is None for the latest data."""
+
+    lat: float
+    lon: float
+    at: pd.Timestamp
+    now: pd.Timestamp | None
+    method: str
+    walk_m: int
+
+
+def set_place(lat: float, lon: float) -> None:
+    st.query_params.update(lat=f"{lat:.5f}", lon=f"{lon:.5f}")
+
+
+def draw_controls(workspace: Workspace) -> Request:
+    place, method, walk, present = st.columns([5, 6, 3, 6], vertical_alignment="bottom")
+    with place:
+        lat, lon = _place(workspace)
+    with method:
+        chosen = _method(workspace)
+    walk_m = walk.selectbox(
+        "Your walk",
+        WALKS_M,
+        WALKS_M.index(DEFAULT_WALK_M),
+        format_func=metres_in_words,
+        key="walk",
+        bind="query-params",
+    )
+    with present:
+        now = _now(workspace)
+    return Request(lat, lon, _at(workspace, now), now, chosen, walk_m)
+
+
+def _place(workspace: Workspace) -> tuple[float, float]:
+    busiest = max(workspace.clusters().clusters, key=lambda each: each.pickups)
+    lat, lon = busiest.lat, busiest.lon
+    if "lat" in st.query_params or "lon" in st.query_params:
+        lat, lon = _coordinates(f"{st.query_params.get('lat')} {st.query_params.get('lon')}") or (
+            lat,
+            lon,
+        )
+
+    def typed() -> None:
+        if place := _coordinates(st.session_state["place"]):
+            set_place(*place)
+
+    st.session_state["place"] = f"{lat:.5f}, {lon:.5f}"
+    st.text_input("Click the map, or type latitude, longitude", key="place", on_change=typed)
+    return lat, lon
+
+
+def _coordinates(text: str) -> tuple[float, float] | None:
+    try:
+        lat, lon = map(float, re.split(r"[\s,;]+", text.strip(" ()")))
+        return to_wgs84(lat, lon)
+    except (ValueError, DbafsError):
+        st.toast("Those are not coordinates. Write latitude, then longitude: 45.464, 9.190.")
+        return None
+
+
+def _method(workspace: Workspace) -> str:
+    methods, default = list(METHOD_DESCRIPTIONS), workspace.forecasting.default_method()
+    linked = st.query_params.get("method")
+    st.session_state["method_choice"] = linked if linked in methods else default
+    return st.selectbox(
+        "Method",
+        methods,
+        format_func=METHOD_DESCRIPTIONS.__getitem__,
+        key="method_choice",
+        on_change=lambda: st.query_params.update(method=st.session_state["method_choice"]),
+    )
+
+
+def _now(workspace: Workspace) -> pd.Timestamp | None:
+    history, zone = workspace.city.history(), workspace.timezone
+    linked = _linked_time(workspace, "now")
+    now = None if linked is None or linked >= history.last else max(linked, history.first)
+
+    def wall_clock(time: pd.Timestamp) -> datetime:
+        return time.tz_convert(zone).tz_localize(None).to_pydatetime()
+
+    def moved() -> None:
+        _back_to_latest()
+        if wall := st.session_state["now_choice"]:
+            local = pd.Timestamp(wall).tz_localize(
+                zone, ambiguous=True, nonexistent="shift_forward"
+            )
+            st.query_params["now"] = iso(local, zone)
+
+    st.session_state["now_choice"] = wall_clock(now or history.last)
+    with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
+        st.datetime_input(
+            '"Now": move it back to check a forecast',
+            min_value=wall_clock(history.first).date(),
+            max_value=wall_clock(history.last).date(),
+            format="YYYY-MM-DD",
+            key="now_choice",
+            on_change=moved,
+        )
+        st.button("Latest", disabled=now is None, on_click=_back_to_latest)
+    return now
+
+
+def _back_to_latest() -> None:
+    for name in ("now", "at"):
+        st.query_params.pop(name, None)
+
+
+def _at(workspace: Workspace, now: pd.Timestamp | None) -> pd.Timestamp:
+    history, zone = workspace.city.history(), workspace.timezone
+    origin = (now or history.last).floor(history.step)
+    times = pd.date_range(origin + history.step, origin + pd.Timedelta(days=1), freq=history.step)
+    labels = times.tz_convert(zone).strftime("%a %H:%M %Z").tolist()
+    wanted = _linked_time(workspace, "at") or origin + DEFAULT_LEAD
+    position = max(times.searchsorted(wanted, side="right") - 1, 0)
+
+    def moved() -> None:
+        st.query_params["at"] = iso(times[labels.index(st.session_state["at_choice"])], zone)
+
+    st.session_state["at_choice"] = labels[position]
+    st.select_slider(
+        "Forecast for", labels, key="at_choice", on_change=moved, label_visibility="collapsed"
+    )
+    return times[position]
+
+
+def _linked_time(workspace: Workspace, name: str) -> pd.Timestamp | None:
+    if name not in st.query_params:
+        return None
+    try:
+        # In a hand-written link, the + of an offset arrives as a space.
+        return workspace.city.time(
+            re.sub(r"(:\d\d) (\d\d:?\d\d)$", r"\1+\2", st.query_params[name])
+        )
+    except DbafsError as error:
+        st.toast(message(error))
+        del st.query_params[name]
+        return None
