@@ -16,7 +16,14 @@ from dbafs_core.readers.row_places import RowPlaces, Whereabouts
 from dbafs_core.readers.row_times import RowTimes
 from dbafs_core.readers.stream import Batch
 from dbafs_core.readers.tally import Sieve, Tally
-from dbafs_core.readers.values import MISSING_WORDS, UNKNOWN_FLAG, clean_texts, look_up, parse_flags
+from dbafs_core.readers.values import (
+    MISSING_WORDS,
+    UNKNOWN_FLAG,
+    clean_ids,
+    clean_texts,
+    look_up,
+    parse_flags,
+)
 
 POSITIONS = pa.schema(
     [
@@ -111,7 +118,7 @@ class RowReader:
 
     def _texts(self, table: pa.Table, role: str, given: str | None = None) -> pa.Array:
         if given is None and role in self._roles:
-            return clean_texts(table[self._roles[role]])
+            return clean_ids(table[self._roles[role]])
         return pa.repeat(clean_texts([given or ""])[0], table.num_rows)
 
 

@@ -32,8 +32,11 @@ from dbafs_core.readers.values import (
     as_arrow,
     as_strings,
     clean_texts,
+    is_missing,
     parse_numbers,
     plain_word,
+    thousands_mark,
+    without_grouping,
 )
 from dbafs_core.readers.workbooks import open_workbook
 from dbafs_core.settings.limits import LimitSettings
@@ -76,7 +79,8 @@ def read_table(
     if not sum(table.num_rows for table in tables):
         raise UnreadableFileError(file.name, "has column names but no rows.")
     table = _without_padding(_joined(tables))
-    frame = pd.DataFrame({name: _typed(table[name]) for name in table.column_names})
+    mark = thousands_mark(column for column in table.columns if _is_text(column))
+    frame = pd.DataFrame({name: _typed(table[name], mark) for name in table.column_names})
     frame.attrs["notes"] = stream.notes
     return frame
 
@@ -176,14 +180,15 @@ def _is_text(column: Any) -> bool:
     return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
 
 
-def _typed(column: pa.ChunkedArray) -> Any:
+def _typed(column: pa.ChunkedArray, thousands: str | None) -> Any:
     """Numbers where every filled cell of a text column is one."""
     if not _is_text(column):
         return column.to_pandas()
     texts = clean_texts(column)
-    missing = pc.is_in(pc.utf8_lower(texts), pa.array(sorted(MISSING_WORDS))).to_numpy(False)
+    missing = is_missing(texts).to_numpy(False)
     try:
-        numbers = parse_numbers(texts)
+        plain = without_grouping(texts, thousands) if thousands else texts
+        numbers = parse_numbers(plain, comma_is_decimal=True if thousands == "." else None)
     except AmbiguousError:
         return texts.to_pandas()
     is_id = pc.any(pc.match_substring_regex(texts, _DIGITS_OF_AN_ID)).as_py()

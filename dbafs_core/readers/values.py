@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -75,6 +75,23 @@ def parse_numbers(values: Any, *, comma_is_decimal: bool | None = None) -> Float
     return np.where(np.isfinite(result), result, np.nan)
 
 
+def thousands_mark(columns: Iterable[pa.Array]) -> str | None:
+    """The point if a table's numbers show a decimal comma, the comma if they show a point."""
+    decimal_marks = {
+        mark
+        for texts in columns
+        for mark in ".,"
+        if _any_match(texts, rf"^[-+]?(0?[{mark}]\d+|\d+[{mark}](\d\d?|\d{{4,}}))$")
+    }
+    return ({".", ","} - decimal_marks).pop() if len(decimal_marks) == 1 else None
+
+
+def without_grouping(texts: pa.Array, mark: str) -> pa.Array:
+    """1.214 as 1214, for a table whose thousands mark is the point; likewise for the comma."""
+    grouped = pc.match_substring_regex(texts, rf"^[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+$")
+    return pc.if_else(grouped, pc.replace_substring(texts, mark, ""), texts)
+
+
 def parse_flags(values: Any) -> FloatArray:
     """1 for true, 0 for false, NaN for an empty cell and `UNKNOWN_FLAG` for anything else."""
     return look_up(values, lambda word: _FLAGS.get(word, UNKNOWN_FLAG))
@@ -105,6 +122,21 @@ def clean_texts(values: Any) -> pa.Array:
         for text in encoded.dictionary.to_pylist()
     ]
     return pa.array(cleaned, pa.string()).take(encoded.indices)
+
+
+def clean_ids(values: Any) -> pa.Array:
+    """Ids as text: 270 and 270.0 are one id, and NULL or n/a is none."""
+    ids = clean_texts(values)
+    if pc.any(pc.ends_with(ids, ".0")).as_py():
+        ids = pc.replace_substring_regex(ids, r"^(\d+)\.0$", r"\1")
+    if (pc.min(pc.binary_length(ids)).as_py() or 0) > max(map(len, MISSING_WORDS)):
+        return ids
+    return pc.if_else(is_missing(ids), "", ids)
+
+
+def is_missing(texts: pa.Array) -> pa.Array:
+    """Which cells are empty, or hold one of the words that stand for that."""
+    return pc.is_in(pc.ascii_lower(texts), pa.array(sorted(MISSING_WORDS)))
 
 
 def _respelled_numbers(texts: pa.Array, comma_is_decimal: bool | None) -> pa.Array:

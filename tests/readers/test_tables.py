@@ -141,6 +141,13 @@ def test_a_comma_that_may_be_either_mark_is_not_guessed(read):
         number_column(table.trips)
 
 
+@pytest.mark.parametrize(
+    "content", ["a;b;c\n1.214;8,22;1,500\n987;9;2\n", "a;b;c\n1,214;8.22;1.500\n987;9;2\n"]
+)
+def test_one_column_shows_the_decimal_mark_of_all(read, content):
+    assert read(content).to_dict("list") == {"a": [1214, 987], "b": [8.22, 9], "c": [1.5, 2]}
+
+
 def test_a_cell_that_is_no_number_is_named(read):
     with pytest.raises(DbafsError, match="Row 2 of column 'trips': 'about 7' is not a number"):
         number_column(read("day,trips\n2024-04-01,5\n2024-04-02,about 7\n").trips)
