@@ -33,7 +33,7 @@ def fit(
 
     workspace = open_workspace(folder)
     with progress_bar() as progress:
-        models = workspace.forecasting.fit(until, progress)
+        models = workspace.fit(until=until, progress=progress)
     document = {
         "start": iso(models.start, workspace.timezone),
         "end": iso(models.end, workspace.timezone),
@@ -82,7 +82,7 @@ def forecast(
     from dbafs_core.clock import in_words, iso
 
     workspace = open_workspace(folder)
-    found = workspace.forecasting.forecast(lat, lon, at=at, now=now, method=method, crs=crs)
+    found = workspace.forecast(lat, lon, at=at, now=now, method=method, crs=crs)
     names = "lat lon method cluster distance_m lower_80 upper_80 lower_95 upper_95 offset_m notes"
     chance, timezone = found.chance_within(walk), workspace.timezone
     document = {

@@ -20,6 +20,9 @@ _PRIOR_QUANTILES = np.array([1.5 * NormalDist().inv_cdf(level) for level in LEVE
 
 _PRIOR_DAYS = 0.25
 _PRIOR_REQUESTS = 10
+_SPOT_CLUE, _PRIOR_SPOT_REQUESTS = 1, 30
+"""Recorded series seldom have a vehicle on the spot, and a handful must not set its effect."""
+
 _SHORT_TERM_MINUTES = 120
 _SMALLEST_SPREAD = 0.05
 _MAX_LOG_FACTOR = 2.5
@@ -57,7 +60,9 @@ def calibrate(
     if not used.any():
         return Calibration()
     trust = days / (days + _PRIOR_DAYS) * len(errors) / (len(errors) + _PRIOR_REQUESTS)
-    coefficients = _fit_sizes(clues[used], np.abs(errors[used]), ridge=0.02 * (1 - trust) / trust)
+    ridge = np.full((2, clues.shape[-1] // 2), 0.02 * (1 - trust) / trust)
+    ridge[:, _SPOT_CLUE] += _PRIOR_SPOT_REQUESTS / len(errors)
+    coefficients = _fit_sizes(clues[used], np.abs(errors[used]), ridge.ravel())
     scaled = errors[used] / _factor(clues[used], coefficients)
     quantiles = _quantiles_by_horizon(scaled, baseline.minutes_ahead[used], len(errors), trust)
     return Calibration(tuple(coefficients.tolist()), tuple(map(tuple, quantiles.tolist())))
@@ -85,10 +90,10 @@ def _thinned_lags(requests: int, lags: int) -> BoolArray:
     return (lag < 4) | ((lag + np.arange(requests)[:, None]) % stride == 0)
 
 
-def _fit_sizes(clues: FloatArray, sizes: FloatArray, ridge: float) -> FloatArray:
+def _fit_sizes(clues: FloatArray, sizes: FloatArray, ridge: FloatArray) -> FloatArray:
     """A gamma regression with a log link, by Fisher scoring. Outliers are capped."""
     penalty = ridge * len(sizes)
-    information = clues.T @ clues + penalty * np.eye(clues.shape[1])
+    information = clues.T @ clues + np.diag(penalty)
     coefficients = np.zeros(clues.shape[1])
     for _ in range(12):
         surprise = np.minimum(sizes / _factor(clues, coefficients), 6) - 1

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.clock import MINUTE, WEEK, TimeLike, in_words
+from dbafs_core.clustering import Clusters
 from dbafs_core.errors import DbafsError, NotReadyError, OutsideAreaError
 from dbafs_core.forecasting.conditions import Conditions
 from dbafs_core.forecasting.forecast_loop import ForecastLoop
@@ -52,6 +53,20 @@ class Forecasting:
         history, conditions = city.history(), self._stored_conditions()
         return ModelLoop(history, clusters, start, end, settings, conditions, city.executor)
 
+    def forecast_loop(
+        self, models: FittedModels | None = None, clusters: Clusters | None = None
+    ) -> ForecastLoop:
+        """The loop behind every forecast, by default on the stored models and clusters."""
+        city, settings = self._city, self._city.settings
+        models, clusters = models or self.models(), clusters or city.clusters()
+        window = settings.forecast.history_weeks * WEEK
+        gatherer = Gatherer(
+            city.history(), clusters.grid, clusters.labels, models.city_cells, window
+        )
+        gaussian = settings.forecast.dbafs_intervals == "gaussian"
+        forecaster = Forecaster(models, self._stored_conditions(), settings.thesis.scale, gaussian)
+        return ForecastLoop(gatherer, forecaster, city.executor)
+
     def models(self) -> FittedModels:
         """The stored models, if they still fit the clusters, the step and the time zone."""
         city = self._city
@@ -87,7 +102,7 @@ class Forecasting:
 
         `now` is by default the last snapshot, and `at` the step after it.
         """
-        loop, (lat, lon) = self._loop(), to_wgs84(lat, lon, crs)
+        loop, (lat, lon) = self.forecast_loop(), to_wgs84(lat, lon, crs)
         area = self._city.clusters().area
         if not shapely.dwithin(area, shapely.Point(lon, lat), EDGE_TOLERANCE_DEGREES):
             west, south, east, north = area.bounds
@@ -105,7 +120,7 @@ class Forecasting:
     ) -> PlaceForecasts:
         """The day after `now` at many places. Each gets the cluster of its nearest cell."""
         places = _checked_places(lat, lon)
-        found = self._loop().places(*places, self._now(now), self._method(method))
+        found = self.forecast_loop().places(*places, self._now(now), self._method(method))
         return replace(found, notes=self._staleness(now) + found.notes)
 
     def forecast_requests(
@@ -124,7 +139,7 @@ class Forecasting:
         if not methods:
             raise DbafsError(f"Name at least one method of: {', '.join(METHODS)}.")
         chosen = [check_method(name) for name in dict.fromkeys(methods)]
-        return self._loop().requests(requests, chosen, progress)
+        return self.forecast_loop().requests(requests, chosen, progress)
 
     def conditions(self) -> pd.DataFrame | None:
         """The hourly table of weather or events, by UTC time."""
@@ -151,16 +166,6 @@ class Forecasting:
         store = self._city.store
         revision = store.results.revision(stored_models.CONDITIONS_KIND)
         return self._conditions.get(revision, lambda: stored_models.load_conditions(store))
-
-    def _loop(self) -> ForecastLoop:
-        city, settings, models = self._city, self._city.settings, self.models()
-        clusters, window = city.clusters(), settings.forecast.history_weeks * WEEK
-        gatherer = Gatherer(
-            city.history(), clusters.grid, clusters.labels, models.city_cells, window
-        )
-        gaussian = settings.forecast.dbafs_intervals == "gaussian"
-        forecaster = Forecaster(models, self._stored_conditions(), settings.thesis.scale, gaussian)
-        return ForecastLoop(gatherer, forecaster, city.executor)
 
     def _method(self, name: str | None) -> Method:
         return self.default_method() if name is None else check_method(name)

@@ -20,13 +20,17 @@ PRIOR_WEIGHTS: Weights = {
     "present.last": (0.8, 0.6, 0.3, 0.15, 0.05, 0.0),
     "level.hours": (0.05, 0.1, 0.15, 0.2, 0.15, 0.1),
     "level.days": (0.05, 0.1, 0.15, 0.2, 0.25, 0.25),
+    "city.days": (0.05, 0.1, 0.2, 0.3, 0.4, 0.4),
 }
 """What a city starts from, and keeps as far as it lacks the data to learn better."""
 
 _STEADY = ("pattern.", "neighbours.pattern", "conditions.level", "conditions.peaks")
 """Signals that are worth as much at one horizon as at another."""
 
-_RIDGE = 0.03
+_NEVER_NEGATIVE = ("level.", "neighbours.", "city.", "present.", "second.")
+"""A steady fleet can teach that longer distances now mean shorter ones later. One that grows
+would prove it wrong."""
+
 _PRIOR_DAYS = 1.0
 _PRIOR_REQUESTS = 5.0
 _SMALL_RMSE_M = 20.0
@@ -106,21 +110,32 @@ class BlendProblem:
         gram = np.sum([each.gram for each in moments], axis=0)[:, columns][:, :, columns]
         cross = np.sum([each.cross for each in moments], axis=0)[:, columns]
         squares = np.sum([each.squares for each in moments], axis=0)
-        size = len(HORIZONS_MINUTES) * len(names)
         normal = np.einsum("la,lb,lij->aibj", shares, shares, gram, optimize=True)
-        normal = normal.reshape(size, size)
-        prior = np.transpose([PRIOR_WEIGHTS.get(name, (0.0,) * shares.shape[1]) for name in names])
+        normal = normal.reshape(len(HORIZONS_MINUTES) * len(names), -1)
         # Requests of one day share its luck, so days, not requests, measure how much is known.
-        penalty = np.diag(normal) * (_RIDGE + _PRIOR_DAYS / self._days)
+        penalty = np.diag(normal) * _PRIOR_DAYS / self._days
         # A signal that is seldom there, or never, stays near its prior.
         per_request = shares.T @ squares / len(self._folds)
-        penalty = penalty + np.repeat(_PRIOR_REQUESTS * per_request, len(names)) + 1e-9
-        tie = _ties(names)
-        change = np.linalg.solve(
-            tie.T @ (normal + np.diag(penalty)) @ tie,
-            tie.T @ ((shares.T @ cross).ravel() - normal @ prior.ravel()),
-        )
-        return prior + (tie @ change).reshape(prior.shape)
+        penalty += np.repeat(_PRIOR_REQUESTS * per_request, len(names))
+        penalty += 1e-9 * (1 + penalty.max())
+        return _ridge(names, normal, (shares.T @ cross).ravel(), penalty)
+
+
+def _ridge(
+    names: Sequence[str], normal: FloatArray, target: FloatArray, penalty: FloatArray
+) -> FloatArray:
+    """Solve the normal equations, with a penalty on leaving the prior and within the bounds."""
+    from scipy.optimize import lsq_linear
+
+    nothing = (0.0,) * len(HORIZONS_MINUTES)
+    prior = np.transpose([PRIOR_WEIGHTS.get(name, nothing) for name in names])
+    lowest = np.where([name.startswith(_NEVER_NEGATIVE) for name in names], -prior, -np.inf)
+    tie = _ties(names)
+    root = np.linalg.cholesky(tie.T @ (normal + np.diag(penalty)) @ tie)
+    pull = np.linalg.solve(root, tie.T @ (target - normal @ prior.ravel()))
+    bounds = lowest.ravel()[tie.argmax(axis=0)], np.inf
+    change = lsq_linear(root.T, pull, bounds, method="bvls").x
+    return prior + (tie @ change).reshape(prior.shape)
 
 
 def _ties(names: Sequence[str]) -> FloatArray:
