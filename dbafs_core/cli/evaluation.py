@@ -36,6 +36,14 @@ def evaluate(
     ] = None,
     count: Annotated[int, typer.Option(help="How many pick-ups to sample.")] = 500,
     seed: Annotated[int, typer.Option(min=0, help="Another seed draws another sample.")] = 0,
+    hold_out: Annotated[
+        bool,
+        typer.Option(
+            "--hold-out",
+            help="Score a trial fit that leaves out the last week, or all from the first request. "
+            "The stored models stay as they are.",
+        ),
+    ] = False,
     folder: WorkspaceOption = HERE,
     as_json: JsonOption = False,
 ) -> None:
@@ -44,7 +52,7 @@ def evaluate(
         raise DbafsError("--out would overwrite the requests. Choose another file.")
     workspace = open_workspace(folder)
     with progress_bar() as progress:
-        backtest = workspace.evaluation.run(requests, count, progress, seed=seed)
+        backtest = workspace.evaluation.run(requests, count, progress, seed=seed, hold_out=hold_out)
     simulated = workspace.settings.city.simulated
     lines = [*_summary(backtest), *["Simulated data."] * simulated, *backtest.notes]
     if out is not None:
@@ -57,15 +65,13 @@ def _write_forecasts(backtest: "Backtest", out: Path) -> None:
     from dbafs_core.files import write_atomically
     from dbafs_core.spreadsheets import to_csv
 
-    local_times = backtest.forecasts["time"].dt.tz_convert(backtest.timezone)
-    write_atomically(out, to_csv(backtest.forecasts.assign(time=local_times)).encode())
+    write_atomically(out, to_csv(backtest.local_forecasts()).encode())
 
 
 def _document(backtest: "Backtest") -> dict[str, Any]:
     from dbafs_core.clock import iso
 
     scores, by_cluster = backtest.scores(), backtest.scores_by_cluster()
-    lag_1 = backtest.rmse_by_lag().reindex([1]).loc[1]
     return {
         "requests": len(backtest.requests),
         "source": backtest.source,
@@ -73,7 +79,7 @@ def _document(backtest: "Backtest") -> dict[str, Any]:
             name: iso(getattr(backtest, name), backtest.timezone)
             for name in ("start", "end", "fitted_until")
         },
-        "methods": scores.assign(rmse_lag_1_m=lag_1).to_dict("index"),
+        "methods": scores.to_dict("index"),
         "clusters": [
             {"id": cluster, "name": name, "methods": by_cluster.loc[cluster].to_dict("index")}
             for cluster, name in backtest.cluster_names.items()
@@ -87,12 +93,12 @@ def _document(backtest: "Backtest") -> dict[str, Any]:
 
 def _summary(backtest: "Backtest") -> list[str]:
     from dbafs_core.clock import period_in_words
-    from dbafs_core.figures.score_tables import rmse_table, score_table, verdict
+    from dbafs_core.figures.score_tables import rmse_table, score_text, verdict
 
     period = period_in_words(backtest.start, backtest.end, backtest.timezone)
     return [
         f"{len(backtest.requests):,} requests, {period}, each forecast a day ahead.\n",
-        score_table(backtest).to_string(index=False, na_rep="-"),
+        score_text(backtest),
         "\nMean RMSE in each cluster, in metres:",
         rmse_table(backtest).to_string(index=False),
         "\n" + verdict(backtest),

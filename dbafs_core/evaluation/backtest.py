@@ -35,6 +35,7 @@ class Backtest:
     step_minutes: int
     timezone: str
     cluster_names: dict[int, str]
+    clusters_fingerprint: str
     notes: tuple[str, ...] = ()
 
     @property
@@ -55,6 +56,8 @@ class Backtest:
         self, clusters: Collection[int] | None = None, methods: Collection[str] | None = None
     ) -> "Backtest":
         """The part that concerns these clusters and methods."""
+        if clusters is None and methods is None:
+            return self
         requests, forecasts = self.requests, self.forecasts
         if clusters is not None:
             requests = requests[requests["cluster"].isin(clusters)]
@@ -62,6 +65,10 @@ class Backtest:
         if methods is not None:
             forecasts = forecasts[forecasts["method"].isin(methods)]
         return replace(self, requests=requests, forecasts=forecasts)
+
+    def local_forecasts(self) -> pd.DataFrame:
+        """`forecasts` with its times on the city's clock."""
+        return self.forecasts.assign(time=self.forecasts["time"].dt.tz_convert(self.timezone))
 
     @cached_property
     def request_rmse_m(self) -> pd.DataFrame:
@@ -71,11 +78,11 @@ class Backtest:
 
     def scores(self) -> pd.DataFrame:
         """By method, best first. As in the thesis, `rmse_m` is the mean of the requests' RMSEs."""
-        return self._scores(["method"]).sort_values("rmse_m", kind="stable")
+        return self._by_method.sort_values("rmse_m", kind="stable")
 
     def scores_by_cluster(self) -> pd.DataFrame:
         """The same columns by cluster and method: the thesis's Tables 5.3 and 5.4."""
-        return self._scores(["cluster", "method"])
+        return self._by_cluster.copy()
 
     def rmse_by_lag(self) -> pd.DataFrame:
         """The RMSE of all forecasts so many steps ahead, with a column for each method."""
@@ -110,11 +117,21 @@ class Backtest:
             cluster=rows["request"].map(self.requests["cluster"]), **score_each(rows)
         )
 
+    @cached_property
+    def _by_method(self) -> pd.DataFrame:
+        return self._scores(["method"])
+
+    @cached_property
+    def _by_cluster(self) -> pd.DataFrame:
+        return self._scores(["cluster", "method"])
+
     def _scores(self, keys: list[str]) -> pd.DataFrame:
         squares = self._scored.groupby([*keys, "request"])["squared_error"].mean()
         rmse = np.sqrt(squares).groupby(keys)
         spread = rmse.agg(requests="size", rmse_m="mean", rmse_min_m="min", rmse_max_m="max")
-        return spread.join(self._scored.groupby(keys)[_MEANS].mean())
+        next_step = self._scored[self._scored["lag"] == 1].groupby(keys)["squared_error"].mean()
+        means = self._scored.groupby(keys)[_MEANS].mean()
+        return spread.assign(rmse_lag_1_m=np.sqrt(next_step)).join(means)
 
     def _pooled_rmse_m(self, key: pd.Series) -> pd.DataFrame:
         squares = self._scored.groupby([key, "method"])["squared_error"].mean()

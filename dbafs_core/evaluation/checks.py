@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.clock import DAY, WEEK, in_words, iso
+from dbafs_core.clock import DAY, in_words
 from dbafs_core.errors import DbafsError, OutsideAreaError
 from dbafs_core.evaluation.backtest import Backtest
 from dbafs_core.evaluation.requests import MIN_PER_CLUSTER
@@ -23,22 +23,13 @@ def check_count(count: int, history: History) -> None:
         raise DbafsError(f"A backtest takes from 1 to {most:,} requests, not {count:,}.")
 
 
-def hold_out_advice(history: History, timezone: str) -> str:
-    """How to leave the last week, or the last third of shorter data, for a backtest."""
-    until = (history.last - min(WEEK, (history.last - history.first) / 3)).floor("min")
-    return (
-        "Wait for newer data, or keep the latest out of the fit with "
-        f"`dbafs fit --until {iso(until, timezone)}`."
-    )
-
-
 def check_unseen(requests: pd.DataFrame, fitted_until: pd.Timestamp, timezone: str) -> None:
     """A model that has seen the outcomes, or anything later, would flatter itself."""
     if early := int((requests["time"] < fitted_until).sum()):
         raise DbafsError(
             f"The models were fitted on data up to {in_words(fitted_until, timezone)}, and "
             f"{early:,} of the {len(requests):,} requests come before that. Use later requests, or "
-            f"fit again with `dbafs fit --until {iso(requests['time'].min(), timezone)}`."
+            "add `--hold-out` to score models that are fitted without them."
         )
 
 

@@ -13,6 +13,11 @@ MIN_PER_CLUSTER = 10
 LONGEST_TEST_PERIOD = 4 * WEEK
 
 
+def start_of_hold_out(history: History) -> pd.Timestamp:
+    """Keeps back the last week, or the last third of less than three weeks."""
+    return (history.last - min(WEEK, (history.last - history.first) / 3)).floor("min")
+
+
 def period_to_sample(
     history: History, fitted_until: pd.Timestamp
 ) -> tuple[pd.Timestamp, pd.Timestamp]:

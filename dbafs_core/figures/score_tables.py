@@ -1,41 +1,49 @@
 """A backtest's scores as people read them, in the terminal and on the page."""
 
 import math
+from collections.abc import Callable
 
 import pandas as pd
 
 from dbafs_core.evaluation import Backtest
 from dbafs_core.evaluation.scores import MIN_BOOTSTRAP_DAYS
 
-ALL = "All"
+SCORE_COLUMNS = {
+    "RMSE": ("The mean of the requests' root mean squared errors.", "%.0f m"),
+    "RMSE at lag 1": ("Of the forecasts one step ahead.", "%.0f m"),
+    "MAE": ("The mean absolute error.", "%.0f m"),
+    "Bias": ("Above zero, the forecasts were too far.", "%+.0f m"),
+    "In 80% interval": ("The observations that the 80% interval held.", "%.1f%%"),
+    "In 95% interval": ("The observations that the 95% interval held.", "%.1f%%"),
+    "Interval score": ("The 95% interval's width, plus a penalty for misses.", "%.0f m"),
+}
+"""What each column of the score table means, and its printf format."""
+
+RMSE_FIGURES = {"Mean": "rmse_m", "Least": "rmse_min_m", "Greatest": "rmse_max_m"}
 
 
 def score_table(backtest: Backtest) -> pd.DataFrame:
-    """A row for each method, best first."""
+    """A row for each method, best first, in metres and percent."""
     scores = backtest.scores()
-    columns = {
-        "RMSE (m)": _whole(scores["rmse_m"]),
-        "At lag 1 (m)": _whole(backtest.rmse_by_lag().reindex([1]).loc[1]),
-        "MAE (m)": _whole(scores["mae_m"]),
-        "Bias (m)": _whole(scores["bias_m"]),
-        "In 80% (%)": _percent(scores["coverage_80"]),
-        "In 95% (%)": _percent(scores["coverage_95"]),
-        "Interval score (m)": _whole(scores["interval_score_m"]),
-    }
-    return pd.DataFrame(columns, scores.index).reset_index(names="Method")
+    names = ["rmse_m", "rmse_lag_1_m", "mae_m", "bias_m", "coverage_80", "coverage_95"]
+    table = scores[[*names, "interval_score_m"]]
+    table = table.assign(**{name: 100 * table[name] for name in ("coverage_80", "coverage_95")})
+    return table.set_axis(list(SCORE_COLUMNS), axis=1).round(1).reset_index(names="Method")
 
 
-def rmse_table(backtest: Backtest, *, with_extremes: bool = False) -> pd.DataFrame:
-    """The thesis's Table 5.3: the mean of the requests' RMSEs, and the least and the greatest."""
-    figures = {"rmse_m": ""}
-    if with_extremes:
-        figures |= {"rmse_min_m": " min", "rmse_max_m": " max"}
-    return _by_cluster(backtest, figures, as_percent=False)
+def score_text(backtest: Backtest) -> str:
+    formatters = {name: form.__mod__ for name, (_, form) in SCORE_COLUMNS.items()}
+    return score_table(backtest).to_string(index=False, formatters=formatters, na_rep="-")
+
+
+def rmse_table(backtest: Backtest, figure: str = "Mean") -> pd.DataFrame:
+    """The thesis's Table 5.3: one of the `RMSE_FIGURES` of the requests, in whole metres."""
+    return _by_cluster(backtest, lambda scores: scores[RMSE_FIGURES[figure]].round().astype(int))
 
 
 def coverage_table(backtest: Backtest, percent: int) -> pd.DataFrame:
     """The thesis's Table 5.4: the percentage of observations inside an interval."""
-    return _by_cluster(backtest, {f"coverage_{percent}": ""}, as_percent=True)
+    return _by_cluster(backtest, lambda scores: (100 * scores[f"coverage_{percent}"]).round(1))
 
 
 def verdict(backtest: Backtest) -> str:
@@ -56,28 +64,12 @@ def verdict(backtest: Backtest) -> str:
     return f"{opening} (95% interval: {lower_m:,.1f} to {upper_m:,.1f} m).{doubt}"
 
 
-def _by_cluster(backtest: Backtest, figures: dict[str, str], *, as_percent: bool) -> pd.DataFrame:
-    overall, by_cluster = backtest.scores(), backtest.scores_by_cluster()
-    groups = [(ALL, overall)] + [
+def _by_cluster(backtest: Backtest, figure: Callable[[pd.DataFrame], pd.Series]) -> pd.DataFrame:
+    groups = [("All", backtest.scores())] + [
         (backtest.cluster_names[cluster], scores.droplevel("cluster"))
-        for cluster, scores in by_cluster.groupby("cluster")
+        for cluster, scores in backtest.scores_by_cluster().groupby("cluster")
     ]
-    table = pd.DataFrame(
-        {
-            "Cluster": [name for name, _ in groups],
-            "Requests": [scores["requests"].max() for _, scores in groups],
-        }
+    return pd.DataFrame(
+        {"Cluster": name, "Requests": scores["requests"].max(), **figure(scores)}
+        for name, scores in groups
     )
-    for method in overall.index:
-        for figure, suffix in figures.items():
-            values = pd.Series([scores.loc[method, figure] for _, scores in groups])
-            table[method + suffix] = _percent(values) if as_percent else _whole(values)
-    return table
-
-
-def _whole(metres: pd.Series) -> pd.Series:
-    return metres.round().astype("Int64")
-
-
-def _percent(shares: pd.Series) -> pd.Series:
-    return (100 * shares).round(1)
