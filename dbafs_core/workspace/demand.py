@@ -60,7 +60,8 @@ class Demand:
         if (stored := self.stored()) is not None:
             return stored
         city, period = self._city, self._period()
-        version = city.data_revision(), city.store.results.revision("clusters"), city.settings
+        cells = city.grid().centres_xy.tobytes()
+        version = city.data_revision(), city.settings.history, city.timezone, cells, period
         return self._unstored.get(
             version, lambda: self._estimate(period, COMPONENTS, KNOTS, progress)
         )

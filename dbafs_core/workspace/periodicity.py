@@ -59,7 +59,7 @@ class Periodicity:
             raise DbafsError(f"The weeks must be above 0 and at most {MOST_WEEKS}, not {weeks:g}.")
         city = self._city
         period, grid = city.training_period(weeks, until), city.grid()
-        cells = grid.lat.tobytes(), grid.lon.tobytes()
+        cells = grid.centres_xy.tobytes()
         version = (
             city.data_revision(),
             city.settings.history,

@@ -31,6 +31,12 @@ def test_offsets_carry_a_series_through_the_repeated_hour(read):
     assert series["a"].notna().all()
 
 
+def test_a_column_of_remarks_is_left_out_with_a_note(read):
+    series = read("step,a,remarks", "1,7,checked", "2,8,")
+    assert list(series.columns) == ["a"]
+    assert "'remarks' holds no numbers" in series.attrs["notes"][-1]
+
+
 def test_months_are_equal_steps(read):
     series = read("month,a", *(f"2024-0{month}-01,{month}" for month in (1, 2, 3, 4, 6)))
     np.testing.assert_array_equal(series["a"], [1, 2, 3, 4, np.nan, 6])

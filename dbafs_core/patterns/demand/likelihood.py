@@ -72,7 +72,7 @@ def _penalised_mean(
         counts = node_counts(basis, mean)
         gradient = mean_sums - counts @ basis.at_nodes - penalty * mean
         curvature = (basis.at_nodes.T * counts) @ basis.at_nodes + np.diag(penalty + 1e-12)
-        step = np.linalg.solve(curvature, gradient)
+        step = np.asarray(np.linalg.solve(curvature, gradient))
         if gradient @ step < 1e-10 * counts.sum():
             return np.asarray(mean + step)
         mean = _climb(objective, mean, step)
@@ -98,7 +98,7 @@ def posterior_scores(
         counts = days * node_counts(basis, mean + scores @ loadings)
         gradient = days * sums @ loadings.T - counts @ values - scores
         curvature = _information(counts, values) + identity
-        step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
+        step = np.asarray(np.linalg.solve(curvature, gradient[..., None]))[..., 0]
         if (gradient * step).sum(1).max() < 1e-6:
             break
         scores = _climb(lambda trial: float(posterior(trial).sum()), scores, step)

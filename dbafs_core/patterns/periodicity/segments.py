@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from dbafs_core.arrays import FloatArray
 from dbafs_core.errors import DbafsError
 
 CALENDAR_SEGMENTS = {"day": "D", "week": "W", "month": "M", "year": "Y"}
-SeriesLike = pd.DataFrame | pd.Series | np.ndarray
+SeriesLike: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

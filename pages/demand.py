@@ -1,0 +1,184 @@
+"""Each cell's daily demand curve, and the cells whose demand moves together."""
+
+import streamlit as st
+
+from dbafs_core import Workspace
+from dbafs_core.clock import period_in_words
+from dbafs_core.figures import demand as figures
+from dbafs_core.figures.deck import deck_map
+from dbafs_core.figures.style import ACCENT, BLUES, HIGHLIGHT, INK
+from dbafs_core.patterns.demand import SiteClusters, SiteCurves, site_table
+from dbafs_core.patterns.demand.clusters import MIN_CORRELATION
+from dbafs_core.workspace.demand import CityDemand
+from dbafs_ui import widgets
+from dbafs_ui.page import one_long_job, run_page
+
+HEIGHT_PX = 470
+SITES: dict[str, str | tuple[str, str]] = {
+    "id": "Cell",
+    "baseline_per_day": ("Pick-ups a day", "%.1f"),
+    "weekday_per_day": ("On weekdays", "%.1f"),
+    "weekend_per_day": ("At weekends", "%.1f"),
+    "peak": "Peak",
+    "components": "Components",
+    "cluster": "Group",
+}
+CUTS: dict[str, str | tuple[str, str]] = {
+    "min_correlation": ("Least correlation", "%.1f"),
+    "clusters": "Groups, with lone cells",
+    "dunn": ("Dunn (higher is better)", "%.2f"),
+    "davies_bouldin": ("Davies-Bouldin (lower is better)", "%.2f"),
+}
+
+
+def render(workspace: Workspace) -> None:
+    with widgets.progress_bar() as progress:
+        demand = workspace.demand.latest(progress)
+    period = period_in_words(demand.start, demand.end, workspace.timezone)
+    method = "Replicated Poisson process of pick-ups"
+    widgets.context_line(workspace, period, f"{workspace.timezone} time", method)
+    cell = choose_cell(demand)
+    site = demand.curves.sites[cell]
+    left, right = st.columns(2, gap="medium")
+    with left:
+        draw_cell_map(workspace, demand, cell)
+    with right:
+        st.subheader("Through the day")
+        widgets.show_chart(figures.day_chart(site, demand.curves.days, HEIGHT_PX))
+        if len(site.components):
+            st.caption("Each faint line is one day, as the model sees it.")
+    if len(site.components):
+        draw_components(demand, site)
+    clusters = draw_groups(workspace, demand)
+    st.header("All cells")
+    sites = site_table(demand.curves, clusters).assign(lat=demand.grid.lat, lon=demand.grid.lon)
+    widgets.show_table(sites.sort_values("events", ascending=False), "demand", SITES, height=280)
+    st.caption(widgets.plain(" ".join(demand.curves.notes)))
+    offer_to_store(workspace, demand)
+
+
+def choose_cell(demand: CityDemand) -> int:
+    sites = demand.curves.sites
+    cells = sorted(range(len(sites)), key=lambda cell: -sites[cell].baseline_per_day)
+    picker, answer = st.columns([1, 5], gap="medium", vertical_alignment="bottom")
+    cell = picker.selectbox("Cell, busiest first", cells, key="cell", bind="query-params")
+    facts = sites[cell].summary()
+    if sites[cell].fallback:
+        answer.markdown(
+            f"**Cell {cell} has too few pick-ups for a curve of its own:** {facts['events']} in "
+            f"{len(demand.curves.days)} days. It gets the whole city's shape, scaled down."
+        )
+    else:
+        answer.markdown(
+            f"**Cell {cell} has about {facts['baseline_per_day']:.1f} pick-ups a day, most often "
+            f"around {facts['peak']}:** {facts['weekday_per_day']:.1f} on a weekday and "
+            f"{facts['weekend_per_day']:.1f} on a Saturday or Sunday."
+        )
+    return cell
+
+
+def follow_click() -> None:
+    for picked in st.session_state["cell-map"].selection.objects.get("cells", []):
+        st.session_state["cell"] = picked["cell"]
+
+
+def draw_cell_map(workspace: Workspace, demand: CityDemand, cell: int) -> None:
+    clusters = workspace.demand.clusters(demand)
+    if clusters.labels[cell]:
+        st.subheader("Which cells have the same busy days?")
+        layers = figures.correlation_layers(demand.grid, clusters, cell)
+        low = f"{figures.correlation_range(clusters, cell):g}"
+        entries = [
+            widgets.gradient("Correlation", low, "1", BLUES),
+            widgets.swatch("Significant", HIGHLIGHT, "dot"),
+            widgets.swatch("Too few pick-ups", "#c8c8c8"),
+        ]
+    else:
+        st.subheader("Where pick-ups happen")
+        layers = figures.baseline_layers(demand.grid, demand.curves, cell)
+        busiest = f"{figures.busiest_per_day(demand.curves):.0f}"
+        entries = [widgets.gradient("Pick-ups a day", "0", busiest, BLUES)]
+    area, settings = workspace.city.area(), workspace.settings.dashboard
+    deck = deck_map(layers, area, settings, width_px=560, height_px=HEIGHT_PX)
+    widgets.show_deck(deck, "cell-map", on_select=follow_click)
+    widgets.legend(*entries, widgets.swatch("This cell; click another", HIGHLIGHT, "line"))
+
+
+def draw_components(demand: CityDemand, site: SiteCurves) -> None:
+    st.header("How its days differ")
+    st.caption(
+        "Each component bends the baseline one way on days with a high score, and the other way "
+        "on days with a low one. The curves show two standard deviations."
+    )
+    count = len(site.components)
+    across = 3 if count > 4 else max(count, 2)
+    for component, share in enumerate(site.variance_shares):
+        if component % across == 0:
+            columns = st.columns(across)
+        with columns[component % across]:
+            st.subheader(f"Component {component + 1}: {share:.0%} of variance")
+            widgets.show_chart(figures.component_chart(site, component, demand.curves.days))
+    widgets.legend(
+        widgets.swatch("High score", figures.GROUP_COLOURS[0], "line"),
+        widgets.swatch("Low score", figures.GROUP_COLOURS[1], "line"),
+        widgets.swatch("Baseline", INK, "line"),
+        widgets.swatch("Weekday", ACCENT),
+        widgets.swatch("Weekend", HIGHLIGHT),
+    )
+
+
+def draw_groups(workspace: Workspace, demand: CityDemand) -> SiteClusters:
+    st.header("Cells that move together")
+    clusters = workspace.demand.clusters(demand)
+    if len(clusters.members) < 2:
+        st.info("Groups need a week of data, and two cells with 50 pick-ups.")
+        return clusters
+    slider, answer = st.columns([2, 4], gap="medium", vertical_alignment="center")
+    label = "Least correlation within a group"
+    cut = slider.slider(
+        label, 0.05, 0.95, MIN_CORRELATION, 0.05, key="min_correlation", bind="query-params"
+    )
+    clusters = workspace.demand.clusters(demand, round(cut, 6))
+    groups = clusters.sizes[clusters.sizes > 1]
+    answer.markdown(
+        f"**{groups.sum()} of {len(clusters.members)} cells fall into {len(groups)} "
+        f"group{'s' * (len(groups) != 1)}.** Correlations that could be chance count as zero, "
+        f"and with {len(demand.curves.days)} days many may."
+    )
+    left, right = st.columns(2, gap="medium")
+    with left:
+        draw_group_map(workspace, demand, clusters)
+    with right:
+        widgets.show_chart(figures.dendrogram_chart(clusters, HEIGHT_PX // 2))
+        if len(groups):
+            widgets.show_chart(figures.group_shape_chart(demand.curves, clusters, HEIGHT_PX // 2))
+    with st.expander("Dunn and Davies-Bouldin indices for each cut"):
+        widgets.show_table(clusters.cuts(), "demand-cuts", CUTS)
+    return clusters
+
+
+def draw_group_map(workspace: Workspace, demand: CityDemand, clusters: SiteClusters) -> None:
+    layers, area = figures.group_layers(demand.grid, clusters), workspace.city.area()
+    settings = workspace.settings.dashboard
+    widgets.show_deck(deck_map(layers, area, settings, width_px=560, height_px=HEIGHT_PX))
+    named = [
+        widgets.swatch(f"Group {label} ({clusters.sizes[label - 1]} cells)", colour)
+        for label, colour in figures.named_groups(clusters).items()
+    ]
+    if (clusters.sizes > 1).sum() > len(named):
+        named.append(widgets.swatch("Smaller groups", figures.SMALL_GROUP))
+    widgets.legend(*named, widgets.swatch("Alone", figures.ALONE))
+
+
+def offer_to_store(workspace: Workspace, demand: CityDemand) -> None:
+    stored = workspace.demand.stored() is not None
+    if stored and not workspace.demand.is_behind(demand):
+        return
+    st.caption("Newer data has come since." if stored else "These curves are not stored.")
+    if not workspace.read_only and st.button("Fit and store the curves"):
+        with widgets.progress_bar() as progress, one_long_job:
+            workspace.demand.fit(progress=progress)
+        st.rerun()
+
+
+run_page("Demand", render)
