@@ -65,8 +65,8 @@ def _grid(clusters: Clusters, cell_size_m: float | None) -> Grid:
 
 
 def _names(clusters: Clusters, lat: FloatArray, lon: FloatArray) -> NDArray[np.object_]:
-    """Such as "1.2 km NE of the centre", the centre being that of the pick-ups."""
+    """Such as "1.2 km NE", as seen from the centre of the pick-ups."""
     grid = clusters.grid
     centre = np.average(grid.centres_xy, axis=0, weights=clusters.cell_pickups + 1e-9)
     offsets = np.column_stack(grid.plane.to_xy(lat, lon)) - centre
-    return np.array([f"{bearing_in_words(*each)} of the centre" for each in offsets], dtype=object)
+    return np.array([bearing_in_words(*each) for each in offsets], dtype=object)

@@ -23,7 +23,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "walk_after_m": plan.walk_after_m,
         "depot": plan.depot._asdict(),
         "moves": _merged_moves(plan.moves),
-        "routes": [_route_properties(route) for route in plan.routes],
+        "routes": plan.route_table().to_dict("records"),
         "stops": plan.stop_table().to_dict("records"),
         "notes": plan_notes(plan),
     }
@@ -32,9 +32,9 @@ def plan_document(plan: Plan) -> dict[str, Any]:
 def plan_geojson(plan: Plan) -> str:
     """The depot, a line for each van and a point for each stop, told apart by `kind`."""
     features = [_feature("Point", _position(plan.depot), {"kind": "depot"})]
-    for route in plan.routes:
+    for route, row in zip(plan.routes, plan.route_table().to_dict("records"), strict=True):
         path = [_position(place) for place in route_path(plan, route)]
-        features.append(_feature("LineString", path, {"kind": "route", **_route_properties(route)}))
+        features.append(_feature("LineString", path, {"kind": "route", **row}))
     rows = plan.stop_table().drop(columns=["lat", "lon"]).to_dict("records")
     for stop, row in zip(plan.stops, rows, strict=True):
         features.append(_feature("Point", _position(stop.place), {"kind": "stop", **row}))
@@ -61,15 +61,6 @@ def _merged_moves(moves: tuple[Move, ...]) -> list[dict[str, Any]]:
         }
         for (van, origin, target), ids in together.items()
     ]
-
-
-def _route_properties(route: Route) -> dict[str, Any]:
-    return {
-        "van": route.van,
-        "vehicles": route.vehicles,
-        "length_km": round(route.length_km, 2),
-        "minutes": round(route.minutes),
-    }
 
 
 def _position(place: Place) -> list[float]:

@@ -138,6 +138,20 @@ class Plan:
     def walk_after_m(self) -> float:
         return float(self.mean_walk_m[len(self.moves)])
 
+    def route_table(self) -> pd.DataFrame:
+        """A row for each van."""
+        rows = [
+            (
+                each.van,
+                each.vehicles,
+                len(each.stops),
+                round(each.length_km, 2),
+                round(each.minutes),
+            )
+            for each in self.routes
+        ]
+        return pd.DataFrame(rows, columns=["van", "vehicles", "stops", "length_km", "minutes"])
+
     def stop_table(self) -> pd.DataFrame:
         """A row for each stop, in driving order."""
         rows = [

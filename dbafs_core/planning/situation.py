@@ -24,6 +24,10 @@ class Period:
     start: pd.Timestamp
     end: pd.Timestamp
 
+    @property
+    def hours(self) -> float:
+        return (self.end - self.start) / pd.Timedelta(hours=1)
+
 
 @dataclass(frozen=True, eq=False)
 class Situation:

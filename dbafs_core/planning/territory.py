@@ -16,7 +16,10 @@ from dbafs_core.geography import LocalPlane, to_wgs84
 BORDER_DEGREES = 5e-5
 # A vehicle further outside the area than this is in a workshop or lost, and no van is sent.
 COLLECTION_MARGIN_M = 300
-_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+_COMPASS = (
+    "N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE",
+    "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW",
+)  # fmt: skip
 
 
 class Place(NamedTuple):
@@ -79,5 +82,5 @@ class Territory:
 
 def bearing_in_words(east_m: float, north_m: float) -> str:
     """A distance and a point of the compass: "1.2 km NE"."""
-    point = _COMPASS[round(np.degrees(np.arctan2(east_m, north_m)) / 45) % 8]
+    point = _COMPASS[round(np.degrees(np.arctan2(east_m, north_m)) / 22.5) % 16]
     return f"{np.hypot(east_m, north_m) / 1000:.1f} km {point}"

@@ -44,9 +44,10 @@ STRATEGY_NAMES = {
 
 def outlook_headline(outlook: Outlook) -> str:
     day = outlook.worst_places(len(outlook.cells.grid))
+    start = outlook.now.tz_convert(outlook.timezone)
     at_risk, pickups = day["at_risk"].sum(), day["pickups"].sum()
     return (
-        f"In the day after {in_words(outlook.now, outlook.timezone)}, about {at_risk:,.0f} of "
+        f"In the 24 hours from {start.day} {start:%b, %H:%M}, about {at_risk:,.0f} of "
         f"{pickups:,.0f} expected pick-ups ({at_risk / pickups:.0%}) risk finding no vehicle "
         f"within {outlook.within_m:,.0f} m."
     )
@@ -66,7 +67,7 @@ def places_table(places: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Rank": places["rank"],
-            "Place": places["place"],
+            "From centre": places["place"],
             "At risk": places["at_risk"].map(amount),
             "Pick-ups": places["pickups"].map(amount),
             "Walk": places["walk_m"].map("{:,.0f} m".format),

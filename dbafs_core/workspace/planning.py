@@ -20,7 +20,7 @@ from dbafs_core.planning.plan import Plan, PlanRequest
 from dbafs_core.planning.planner import make_plan
 from dbafs_core.planning.routing import Vans
 from dbafs_core.planning.sites import Sites, find_sites
-from dbafs_core.planning.situation import Period, Situation, assess, target_period
+from dbafs_core.planning.situation import Period, Situation, assess, latest_fleet, target_period
 from dbafs_core.planning.territory import Place, Territory
 from dbafs_core.planning.texts import NO_POSITIONS
 from dbafs_core.progress import Progress, part, silent
@@ -93,6 +93,11 @@ class Planning:
     def has_positions(self) -> bool:
         """Whether the data allows plans. Recorded series allow only the outlook."""
         return isinstance(self._city.history(), PositionHistory)
+
+    def operators(self, now: TimeLike | None = None) -> list[str]:
+        """The named operators that have vehicles at `now`."""
+        fleet = latest_fleet(self._positions(), self.period(now).now)
+        return sorted(set(fleet.operator) - {""}) if fleet else []
 
     def period(
         self, now: TimeLike | None = None, at: TimeLike | None = None, hours: float | None = None
@@ -171,7 +176,7 @@ class Planning:
         progress("Forecasting every cell", 0.0)
         forecasting = self._city.service(Forecasting)
         forecasts = forecasting.forecast_places(cells.lat, cells.lon, now, method)
-        record = self._record(forecasts.now, part(progress, 0.7, 1))
+        record = self.pickup_record(forecasts.now, part(progress, 0.7, 1))
         return cells, forecasts, *self._expected_pickups(record, cells.grid, forecasts.times)
 
     def _expected_pickups(
@@ -216,9 +221,12 @@ class Planning:
 
     def _sites_until(self, now: pd.Timestamp, territory: Territory, progress: Progress) -> Sites:
         key = self._version(), territory.no_parking, now
-        return self._sites.get(key, lambda: find_sites(self._record(now, progress), territory))
+        return self._sites.get(
+            key, lambda: find_sites(self.pickup_record(now, progress), territory)
+        )
 
-    def _record(self, now: pd.Timestamp, progress: Progress) -> PickupRecord:
+    def pickup_record(self, now: pd.Timestamp, progress: Progress = silent) -> PickupRecord:
+        """The pick-ups from which demand is estimated at `now`."""
         city = self._city
 
         def read() -> PickupRecord:
@@ -248,4 +256,9 @@ class Planning:
 
     def _version(self) -> Hashable:
         city = self._city
-        return city.history(), city.clusters_if_any(), city.given_area(), city.settings.model_dump_json()
+        return (
+            city.history(),
+            city.clusters_if_any(),
+            city.given_area(),
+            city.settings.model_dump_json(),
+        )

@@ -1,0 +1,1 @@
+"""Reports and drivers' sheets, drawn with matplotlib so that they need no browser or network."""

@@ -1,0 +1,133 @@
+"""Maps for print: the area on its plane, with a scale bar and a legend."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PathCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from dbafs_core.arrays import FloatArray
+from dbafs_core.figures.report.canvas import Panel
+from dbafs_core.figures.style import INK, MUTED, metres_in_words
+from dbafs_core.geography import LocalPlane
+
+LAND = "#f3f5f7"
+BADGE_IN = 0.125
+_LEGEND_LOOKS: dict[str, dict[str, Any]] = {
+    "-": {},
+    "ring": {"marker": "o", "linestyle": "", "markerfacecolor": "none"},
+}
+
+
+class PrintMap:
+    """Takes places and shapes in WGS 84. `box` is left, top, width and height in inches."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        box: tuple[float, float, float, float],
+        area: shapely.Geometry,
+        plane: LocalPlane,
+        title: str = "",
+        view: shapely.Geometry | None = None,
+    ) -> None:
+        self._panel, self._box, self._plane = panel, box, plane
+        self.axes: Axes = panel.axes(*box)
+        self.axes.set_axis_off()
+        self.axes.set_title(title)
+        self._badges_xy: list[FloatArray] = []
+        self._fit(plane.project(area if view is None else view).bounds)
+        self.shapes([area], facecolors=LAND, edgecolors="none")
+        self.shapes([area], facecolors="none", edgecolors=MUTED, linewidths=0.5, zorder=2)
+        self._scale_bar()
+
+    def shapes(self, shapes: ArrayLike, **style: Any) -> None:
+        paths = [_path(shape) for shape in self._plane.project(np.asarray(shapes))]
+        self.axes.add_collection(PathCollection(paths, **style), autolim=False)
+
+    def dots(self, lat: ArrayLike, lon: ArrayLike, **style: Any) -> None:
+        self.axes.scatter(*self._plane.to_xy(lat, lon), **{"linewidths": 0, "zorder": 3} | style)
+
+    def line(self, lat: ArrayLike, lon: ArrayLike, colour: str) -> None:
+        self.axes.plot(*self._plane.to_xy(lat, lon), color=colour, linewidth=1.1, zorder=4)
+
+    def badge(
+        self, lat: float, lon: float, text: str, colour: str, *, square: bool = False
+    ) -> None:
+        """A number on a dot. Squares tell two kinds apart on a printer without colour."""
+        shape = "square,pad=0.15" if square else "circle,pad=0.2"
+        box = {"boxstyle": shape, "facecolor": colour, "edgecolor": "white", "linewidth": 0.4}
+        spot = np.array(self._plane.to_xy(lat, lon))
+        x, y = self._free_place_near(spot)
+        if (x, y) != tuple(spot):
+            self.axes.plot([spot[0], x], [spot[1], y], color=colour, linewidth=0.5, zorder=4)
+            self.axes.plot(*spot, ".", color=colour, markersize=3, zorder=4)
+        font: dict[str, Any] = {"size": 5.5, "weight": "bold", "color": "white"}
+        self.axes.text(
+            x, y, text, ha="center", va="center", bbox=box, zorder=5, clip_on=True, **font
+        )
+
+    def legend(self, entries: Iterable[tuple[str, str, str]], columns: int = 6) -> None:
+        """Under the map, from labels, colours and matplotlib markers, or "-" or "ring"."""
+        labels, handles = [], []
+        for label, colour, marker in entries:
+            look = _LEGEND_LOOKS.get(marker, {"marker": marker, "linestyle": ""})
+            labels.append(label)
+            handles.append(Line2D([], [], color=colour, markersize=5.5, **look))
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, 0), "borderpad": 0}
+        self.axes.legend(handles, labels, ncols=columns, **place)
+
+    def ramp(self, label: str, top: float, colours: Sequence[str]) -> None:
+        """A colour scale under the map."""
+        left, top_in, width, height = self._box
+        axes = self._panel.axes(left + 0.05, top_in + height + 0.06, min(2.4, width - 0.3), 0.08)
+        scale = ScalarMappable(Normalize(0, top), LinearSegmentedColormap.from_list("", colours))
+        bar = self._panel.figure.colorbar(scale, axes, orientation="horizontal", extend="max")
+        bar.outline.set_visible(False)  # type: ignore[operator]
+        axes.tick_params(length=0, labelsize=7)
+        axes.set_xlabel(label, loc="left", size=7.5, labelpad=2)
+
+    def _free_place_near(self, spot: FloatArray) -> FloatArray:
+        """The first place on a spiral from `spot` where a badge covers no other."""
+        size_m = BADGE_IN * np.ptp(self.axes.get_xlim()) / self._box[2]
+        turns = np.arange(60)
+        around = np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
+        places = spot + 0.45 * size_m * np.sqrt(turns)[:, None] * around
+        apart_m = cdist(places, np.reshape(self._badges_xy, (-1, 2)), "chebyshev")
+        self._badges_xy.append(places[np.argmax((apart_m >= size_m).all(axis=1))])
+        return self._badges_xy[-1]
+
+    def _fit(self, bounds: tuple[float, float, float, float]) -> None:
+        west, south, east, north = bounds
+        _, _, width, height = self._box
+        # The strip at the bottom is the scale bar's.
+        metres_per_inch = max((east - west) / (width - 0.2), (north - south) / (height - 0.35), 100)
+        x, y = (west + east) / 2, (south + north) / 2 - 0.08 * metres_per_inch
+        self.axes.set_xlim(x - metres_per_inch * width / 2, x + metres_per_inch * width / 2)
+        self.axes.set_ylim(y - metres_per_inch * height / 2, y + metres_per_inch * height / 2)
+
+    def _scale_bar(self) -> None:
+        (west, east), (south, north) = self.axes.get_xlim(), self.axes.get_ylim()
+        quarter_m = (east - west) / 4
+        magnitude = 10 ** np.floor(np.log10(quarter_m))
+        length_m = max(each * magnitude for each in (1, 2, 5) if each * magnitude <= quarter_m)
+        x, y = west + 0.015 * (east - west), south + 0.03 * (north - south)
+        self.axes.plot(
+            [x, x + length_m], [y, y], color=INK, lw=1.2, solid_capstyle="butt", zorder=6
+        )
+        label = f"  {metres_in_words(length_m).replace('.0', '')}    ↑ N"
+        self.axes.text(x + length_m, y, label, va="center", size=7, zorder=6)
+
+
+def _path(shape: shapely.Geometry) -> Path:
+    # Holes must wind against their shells to be left unfilled.
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+    return Path.make_compound_path(*(Path(np.asarray(ring.coords), closed=True) for ring in rings))

@@ -1,0 +1,158 @@
+"""Results to the sections of a report, and to drivers' sheets."""
+
+from functools import partial
+
+import pandas as pd
+
+from dbafs_core.clock import in_words, period_in_words
+from dbafs_core.clustering import Clusters
+from dbafs_core.evaluation import Backtest
+from dbafs_core.figures.report import drawings, plan_drawings
+from dbafs_core.figures.report.document import Drawing, Section
+from dbafs_core.figures.score_tables import verdict
+from dbafs_core.planning import texts
+from dbafs_core.planning.cell_demand import PickupRecord
+from dbafs_core.planning.outlook import Outlook
+from dbafs_core.planning.plan import Plan, Route, Stop
+from dbafs_core.planning.situation import Period
+
+TITLES = {
+    "data": "The data",
+    "clusters": "Clusters",
+    "outlook": "Outlook",
+    "plan": "Rebalancing plan",
+    "accuracy": "Accuracy",
+}
+
+
+def missing(key: str, reason: str) -> Section:
+    return Section(key, TITLES[key], f"Not available. {reason.replace('`', '')}")
+
+
+def data_section(first: pd.Timestamp, record: PickupRecord, fleet: pd.Series | None) -> Section:
+    """`fleet` holds the available vehicles by UTC step; recorded series have none."""
+    zone = record.timezone
+    dates = record.table["time"].dt.tz_convert(zone).dt.tz_localize(None).dt.normalize()
+    lead = f"The data runs from {in_words(first, zone)} to {in_words(record.end, zone)}."
+    recent = f"{len(dates):,} pick-ups from {period_in_words(record.start, record.end, zone)}"
+    if fleet is not None and fleet.notna().any():
+        recent += (
+            f", with {fleet.mean():,.0f} vehicles available on average and data for "
+            f"{fleet.notna().mean():.0%} of the time"
+        )
+        fleet = fleet.tz_convert(zone).tz_localize(None)
+    else:
+        fleet = None
+    draw = partial(drawings.draw_data, dates.value_counts().sort_index(), fleet)
+    drawing = Drawing(draw, 1.95, "Pick-ups a day and the size of the fleet over time")
+    return Section("data", TITLES["data"], f"{lead} Demand rests on {recent}.", drawing)
+
+
+def cluster_section(clusters: Clusters, timezone: str) -> Section:
+    lead = (
+        f"The city falls into {texts.counted(len(clusters.clusters), 'cluster')} of cells with "
+        f"a similar weekly pattern of availability, learned from "
+        f"{period_in_words(clusters.start, clusters.end, timezone)}. "
+        f"Cells are {clusters.grid.cell_size_m:g} m wide."
+    )
+    description = f"A map of the clusters: {', '.join(clusters.names.values())}"
+    drawing = Drawing(partial(drawings.draw_clusters, clusters), 4.3, description)
+    note = "Mean distance is from each cell's centre to the nearest vehicle, whatever its demand."
+    return Section("clusters", TITLES["clusters"], lead, drawing, notes=[note])
+
+
+def outlook_section(outlook: Outlook) -> Section:
+    places, hours = outlook.worst_places(), outlook.worst_hours(3)["time"].dt.strftime("%a %H:%M")
+    lead = f"{texts.outlook_headline(outlook)} The worst hours start at {', '.join(hours)}."
+    description = "Maps of pick-ups at risk and of the expected walk, and demand over the day"
+    drawing = Drawing(partial(drawings.draw_outlook, outlook, places), 5.3, description)
+    notes = [*outlook.notes, f"Forecast method: {outlook.method}. {texts.OUTLOOK_BASIS}"]
+    return Section(
+        "outlook",
+        TITLES["outlook"],
+        lead,
+        drawing,
+        texts.places_table(places),
+        notes,
+        texts.outlook_headline(outlook),
+    )
+
+
+def plan_section(plan: Plan) -> Section:
+    lead = (
+        f"The plan serves {texts.target_in_words(plan.period, plan.timezone)}. "
+        f"{texts.plan_headline(plan)} Walks are averaged over the places where people rent."
+    )
+    table = plan.route_table()
+    table.columns = pd.Index(["Van", "Vehicles", "Stops", "Drive (km)", "Time (minutes)"])
+    table["Drive (km)"] = table["Drive (km)"].map("{:.1f}".format)
+    description = "The vans' routes, the gain by number of moves, and the walk before and after"
+    drawing = Drawing(partial(plan_drawings.draw_plan, plan), 7.25, description)
+    shown = table if plan.routes else None
+    return Section(
+        "plan",
+        TITLES["plan"],
+        lead,
+        drawing,
+        shown,
+        texts.plan_notes(plan),
+        texts.plan_headline(plan),
+    )
+
+
+def shortage_section(outlook: Outlook, period: Period) -> Section:
+    """In place of a plan, where the data has no positions."""
+    lead = f"Where to add vehicles for {texts.target_in_words(period, outlook.timezone)}."
+    table = texts.places_table(outlook.worst_places(10, period.start, period.end))
+    return Section("plan", TITLES["plan"], lead, table=table, notes=[texts.NO_POSITIONS])
+
+
+def accuracy_section(backtest: Backtest) -> Section:
+    period = period_in_words(backtest.start, backtest.end, backtest.timezone)
+    lead = (
+        f"{verdict(backtest)} The test used {len(backtest.requests):,} requests from {period}, "
+        "which the models had not seen."
+    )
+    description = "Each method's error by hour of the day and by how far ahead it forecasts"
+    drawing = Drawing(partial(drawings.draw_accuracy, backtest), 2.6, description)
+    scores = backtest.scores().reset_index()
+    table = pd.DataFrame(
+        {
+            "Method": scores["method"],
+            "RMSE": scores["rmse_m"].map("{:,.0f} m".format),
+            "MAE": scores["mae_m"].map("{:,.0f} m".format),
+            "Inside the 80% interval": scores["coverage_80"].map("{:.1%}".format),
+            "Inside the 95% interval": scores["coverage_95"].map("{:.1%}".format),
+        }
+    )
+    explanation = (
+        "RMSE and MAE are the root mean square and the mean absolute error of the forecast "
+        "distance to the nearest vehicle. The table averages each request's RMSE, while the charts "
+        "pool all forecasts, which gives higher figures. The adaptive method learns from a place's "
+        "recent history and its surroundings; dbafs is a seasonal ARIMA model for each cluster; "
+        "mean and naive repeat the recent average and the last value."
+    )
+    return Section(
+        "accuracy", TITLES["accuracy"], lead, drawing, table, [*backtest.notes, explanation]
+    )
+
+
+def driver_sheet(plan: Plan, route: Route) -> Section:
+    table, start = texts.stops_table(route.stops), plan.period.start.tz_convert(plan.timezone)
+    table.insert(0, "Done", "☐")
+    table["Vehicles to collect"] = [_vehicle_list(stop) for stop in route.stops]
+    lead = (
+        f"{texts.route_in_words(route)}. Start and end at the depot, "
+        f"{texts.position(*plan.depot)}. Aim to finish by {start:%a %H:%M}."
+    )
+    notes = [
+        f"Positions are as of {in_words(plan.situation.fleet.time, plan.timezone)}. If a vehicle "
+        "has gone, take another from the same spot, or leave out your last drop. Lines and "
+        "distances are straight, not roads."
+    ]
+    drawing = Drawing(partial(plan_drawings.draw_round, plan, route), 3.6, "The van's route")
+    return Section(f"van-{route.van}", f"Van {route.van}", lead, drawing, table, notes)
+
+
+def _vehicle_list(stop: Stop) -> str:
+    return "\n".join(each.id or "any" for each in stop.vehicles) if stop.collects else ""
