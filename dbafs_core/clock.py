@@ -85,7 +85,7 @@ def minute_of_week(times: pd.DatetimeIndex, timezone: str) -> IntArray:
 
 def epoch_minutes(times: pd.DatetimeIndex) -> IntArray:
     """Whole minutes since 1970, rounded down."""
-    return np.asarray(times.values).astype("datetime64[m]").astype(np.int64)
+    return times.asi8 // (np.timedelta64(1, "m") // np.timedelta64(1, times.unit))
 
 
 def epoch_minute(time: pd.Timestamp) -> int:

@@ -1,0 +1,51 @@
+import json
+import re
+
+from playwright.sync_api import expect
+
+from benchmarks.browser import settle
+
+
+def sizes(clusters):
+    return f"of {', '.join(str(each.cells) for each in clusters.clusters)} cells"
+
+
+def test_sliders_recluster_and_only_apply_stores(page, serve, small_city, copy_of):
+    city = copy_of(small_city)
+    stored = city.clusters()
+    page.goto(f"{serve(city)}/clusters")
+    expect(page.get_by_text(f"{sizes(stored)}. These are in use.")).to_be_visible()
+    settle(page)
+    drawn = page.get_by_test_id("stDeckGlJsonChart")
+    before = drawn.screenshot()
+
+    k_slider, alpha_slider = page.get_by_role("slider").all()
+    k_slider.press("ArrowLeft")
+    other_k = city.clustering.trial(stored.k - 1, stored.alpha).clusters
+    expect(page.get_by_text(f"{sizes(other_k)}. A trial")).to_be_visible()
+    alpha_slider.press("End")
+    other_alpha = city.clustering.trial(stored.k - 1, 1.0).clusters
+    assert len({sizes(each) for each in (stored, other_k, other_alpha)}) == 3
+    expect(page.get_by_text(f"{sizes(other_alpha)}. A trial")).to_be_visible()
+    expect(page).to_have_url(re.compile(rf"k={stored.k - 1}&alpha=1"))
+    settle(page)
+    assert drawn.screenshot() != before
+    assert city.clusters().fingerprint == stored.fingerprint
+
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download the clusters as GeoJSON").click()
+    features = json.loads(download.value.path().read_text())["features"]
+    assert [each["properties"]["cells"] for each in features] == [
+        each.cells for each in other_alpha.clusters
+    ]
+
+    page.get_by_role("button", name="Apply").click()
+    expect(page.get_by_text(f"{sizes(other_alpha)}. These are in use.")).to_be_visible(
+        timeout=240_000
+    )
+    assert city.forecasting.models().clusters_fingerprint == other_alpha.fingerprint
+
+    page.get_by_text("Name the clusters in use").click()
+    page.get_by_label("Cluster 1", exact=True).fill("Old town")
+    page.get_by_role("button", name="Save names").click()
+    expect(page.locator(".dbafs-legend")).to_contain_text("Old town")

@@ -1,0 +1,138 @@
+import re
+from urllib.parse import parse_qs, urlencode, urlsplit
+
+import pandas as pd
+from playwright.sync_api import expect
+
+from benchmarks.browser import settle
+from dbafs_core.clock import iso
+from dbafs_core.figures.style import metres_in_words
+
+ANSWER = re.compile(r"\w{3} \d\d:\d\d: the nearest bike will be about [\d.]+ k?m away")
+INTERVAL = re.compile(r"95% of the time: [\d.]+( m)? to [\d.]+ k?m")
+
+
+def leaflet(page):
+    return page.frame_locator("iframe").locator(".leaflet-container")
+
+
+def click_map(page, across, down):
+    expect(leaflet(page).locator("canvas")).to_be_visible()
+    box = leaflet(page).bounding_box()
+    leaflet(page).click(position={"x": box["width"] * across, "y": box["height"] * down})
+
+
+def query(page):
+    return {name: values[0] for name, values in parse_qs(urlsplit(page.url).query).items()}
+
+
+def expect_forecast(page, forecast):
+    expect(page.locator(".dbafs-answer")).to_contain_text(
+        f"about {metres_in_words(forecast.distance_m)} away"
+    )
+    expect(page.locator(".dbafs-range")).to_contain_text(
+        f"to {metres_in_words(forecast.upper_95)}."
+    )
+
+
+def test_a_click_gives_that_places_forecast_with_no_network(page, serve, small_city):
+    outside = []
+    page.on("request", lambda request: outside.append(urlsplit(request.url).hostname))
+    page.goto(serve(small_city))
+    expect(page.locator(".dbafs-answer")).to_have_text(ANSWER)
+    expect(page.get_by_text("Simulated data")).to_be_visible()
+    click_map(page, 0.35, 0.6)
+    page.wait_for_url(re.compile("lat="))
+    lat, lon = float(query(page)["lat"]), float(query(page)["lon"])
+    centre = small_city.clusters().area.centroid
+    assert (lat < centre.y, lon < centre.x) == (True, True)
+    expect_forecast(
+        page, small_city.forecast(lat, lon, at=small_city.status().last + pd.Timedelta(hours=1))
+    )
+    expect(page.locator(".dbafs-range")).to_have_text(INTERVAL)
+    for element in (page.locator("iframe"), page.get_by_test_id("stPlotlyChart")):
+        expect(element).to_be_in_viewport(ratio=1)
+    assert set(outside) <= {"127.0.0.1", "tile.openstreetmap.org", None}
+
+    click_map(page, 0.97, 0.03)
+    expect(page.locator(".dbafs-answer")).to_have_text("That spot is outside the service area.")
+    page.get_by_label("Click the map, or type").fill(f"{lat}, {lon}")
+    page.keyboard.press("Enter")
+    expect(page.locator(".dbafs-answer")).to_have_text(ANSWER)
+
+
+def test_a_link_into_the_past_shows_what_happened(page, serve, small_city):
+    point, now = small_city.clusters().clusters[0], small_city.status().last - pd.Timedelta(days=2)
+    at = now + pd.Timedelta(hours=5)
+    view = {"lat": point.lat, "lon": point.lon, "method": "dbafs"}
+    times = {"now": iso(now, small_city.timezone), "at": iso(at, small_city.timezone)}
+    page.goto(f"{serve(small_city)}/?{urlencode(view | times)}")
+    expect_forecast(page, small_city.forecast(**view, **times))
+    truth_m = small_city.distances(point.lat, point.lon, at, at).iloc[0]
+    expect(
+        page.get_by_text(f"the nearest bike was {metres_in_words(truth_m)} away")
+    ).to_be_visible()
+    expect(page.locator(".legendtext", has_text="What happened")).to_be_visible()
+
+    page.get_by_role("slider").press("ArrowRight")
+    page.wait_for_url(lambda _: pd.Timestamp(query(page)["at"]) == at + pd.Timedelta(minutes=15))
+    page.get_by_role("button", name="Latest").click()
+    expect(page.get_by_text("What happened")).to_have_count(0)
+
+
+def test_a_broken_link_still_gives_a_forecast(page, serve, small_city):
+    page.goto(f"{serve(small_city)}/?lat=x&lon=nan&at=never&now=0001-01-01&method=magic&walk=-1")
+    expect(page.locator(".dbafs-answer")).to_have_text(ANSWER)
+
+
+def test_names_stay_text(page, serve, small_city, copy_of):
+    name = "<img src=x> *a* {{7*7}} :red[b]"
+    city = copy_of(small_city)
+    busiest = max(city.clusters().clusters, key=lambda each: each.pickups)
+    city.configure(city={"name": name})
+    city.clustering.rename({busiest.id: name})
+    page.goto(f"{serve(city)}/?lat={busiest.lat}&lon={busiest.lon}")
+    settle(page)
+    assert page.get_by_test_id("stMain").inner_text().replace("\u200b", "").count(name) == 3
+    expect(leaflet(page).locator("canvas")).to_be_visible()
+    west, south, east, north = city.clusters().area.bounds
+    inner = busiest.outline.representative_point()
+    box = leaflet(page).bounding_box()
+    across, down = (inner.x - west) / (east - west), (north - inner.y) / (north - south)
+    leaflet(page).hover(
+        position={"x": box["width"] * across, "y": box["height"] * (0.15 + 0.7 * down)}
+    )
+    expect(leaflet(page).locator(".leaflet-tooltip")).to_contain_text(name)
+    assert page.locator("img[src=x]").count() == 0
+
+
+def test_twenty_tabs_each_get_their_own_answer(browser, serve, small_city):
+    grid, last = small_city.clusters().grid, small_city.status().last
+    inside = small_city.clusters().contains(grid.lat, grid.lon)
+    methods = ["adaptive", "dbafs", "naive", "mean"] * 5
+    views = [
+        {
+            "lat": lat,
+            "lon": lon,
+            "method": method,
+            "at": iso(last + pd.Timedelta(hours=hours), "UTC"),
+        }
+        for hours, (lat, lon, method) in enumerate(
+            zip(grid.lat[inside], grid.lon[inside], methods, strict=False), 1
+        )
+    ]
+    context = browser.new_context()
+    # The answer needs neither the map nor the chart, and twenty of each would take minutes.
+    context.route(
+        re.compile(r"/component/|Plotly|^(?!http://127\.0\.0\.1)"), lambda route: route.abort()
+    )
+    tabs = [context.new_page() for _ in views]
+    for tab, view in zip(tabs, views, strict=True):
+        tab.goto(f"{serve(small_city)}/?{urlencode(view)}", wait_until="commit")
+    assert len(tabs) == 20
+    for tab, view in zip(tabs, views, strict=True):
+        expect(tab.locator(".dbafs-context")).to_contain_text(
+            f"{view['method']} method", timeout=180_000
+        )
+        expect_forecast(tab, small_city.forecast(**view))
+    context.close()
