@@ -1,0 +1,63 @@
+"""What a user may choose about a run."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from dbafs_core.errors import DbafsError
+
+PRIORS = ("areal", "dirichlet", "boundary")
+SCHEMES = ("week", "day-night", "weekday-weekend", "single")
+TRANSFORMS = ("auto", "log", "none")
+
+_CHOICES = {"prior": PRIORS, "scheme": SCHEMES, "transform": TRANSFORMS}
+_WHOLE_NUMBERS = {"chains": (1, 64), "iterations": (40, math.inf), "seed": (0, math.inf)}
+_NUMBERS = {
+    "kappa": (1e-100, 1e100),
+    "xi": (0, 1000),
+    "zeta": (0, 0.999),
+    "morning_hour": (0, 24),
+    "evening_hour": (0, 24),
+    "search_hours": (0, 12),
+    "window_hours": (0, 12),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegimeOptions:
+    """The model's settings and the run's length. docs/regimes.md explains each."""
+
+    kappa: float = 1.0
+    xi: float = 1.0
+    prior: str = "areal"
+    zeta: float = 0.95
+    scheme: str = "week"
+    morning_hour: float = 7.0
+    evening_hour: float = 19.0
+    search_hours: float = 3.0
+    window_hours: float = 1.0
+    transform: str = "auto"
+    chains: int = 4
+    iterations: int = 2000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in choices:
+                raise DbafsError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+        for name, limits in _WHOLE_NUMBERS.items():
+            _check_range(name, getattr(self, name), Integral, *limits)
+        for name, limits in _NUMBERS.items():
+            _check_range(name, getattr(self, name), Real, *limits)
+        if not 0 < self.evening_hour - self.morning_hour < 24:
+            raise DbafsError(
+                "morning_hour must come before evening_hour and leave room for a night, "
+                f"but they are {self.morning_hour:g} and {self.evening_hour:g}."
+            )
+
+
+def _check_range(name: str, value: float, kind: type, low: float, high: float) -> None:
+    if not (isinstance(value, kind) and low <= value <= high):
+        noun = "a whole number" if kind is Integral else "a number"
+        span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise DbafsError(f"{name} must be {noun} {span}, not {value!r}.")

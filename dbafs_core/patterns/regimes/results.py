@@ -1,0 +1,91 @@
+"""What a run finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.errors import DbafsError
+from dbafs_core.patterns.regimes import partitions
+from dbafs_core.patterns.regimes.convergence import convergence_warning
+from dbafs_core.patterns.regimes.options import RegimeOptions
+
+CURVE_COLUMNS = ["observed", "lower_95", "fitted", "upper_95"]
+
+
+@dataclass(frozen=True, eq=False)
+class Regime:
+    """One regime's clusters. Arrays follow `RegimeFit.areas`."""
+
+    name: str
+    labels: IntArray  # from 1, the largest cluster first
+    draws: IntArray  # (draws, areas): sampled partitions, chain after chain
+    chain_agreement: float  # the lowest ARI between two chains' own estimates; NaN with one
+
+    @property
+    def cluster_count(self) -> int:
+        return int(self.labels.max())
+
+    def cluster_count_range(self) -> tuple[int, int]:
+        """The central 95% of the number of clusters in the draws."""
+        counts = partitions.cluster_counts(self.draws)
+        low, high = np.quantile(counts, [0.025, 0.975], method="inverted_cdf")
+        return int(low), int(high)
+
+    def certainty(self) -> FloatArray:
+        """For each area, the mean Jaccard index of its sampled clusters with its estimated one."""
+        return partitions.company_overlap(self.labels, self.draws).mean(axis=0)
+
+    def co_clustering(self) -> FloatArray:
+        """The probability that two areas share a cluster: (areas, areas)."""
+        return partitions.co_clustering(self.draws)
+
+    def together_with(self, position: int) -> FloatArray:
+        """One row of `co_clustering`."""
+        return (self.draws == self.draws[:, [position]]).mean(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class RegimeFit:
+    """docs/regimes.md lists the tables' columns."""
+
+    options: RegimeOptions
+    areas: tuple[str, ...]
+    regimes: tuple[Regime, ...]
+    timeline: pd.DataFrame  # by time, the probability of each regime
+    changepoints: pd.DataFrame
+    similarity: pd.DataFrame
+    convergence: pd.DataFrame
+    curves: FloatArray  # (4, times, areas), as CURVE_COLUMNS
+    logarithm: bool
+    waic: float
+    lpml: float
+    notes: tuple[str, ...]
+
+    @property
+    def warning(self) -> str | None:
+        """Why the chains should not be trusted yet, or None if they have converged."""
+        return convergence_warning(self.convergence)
+
+    def regime(self, name: str) -> Regime:
+        for regime in self.regimes:
+            if regime.name == name.replace("-", " "):
+                return regime
+        names = ", ".join(regime.name for regime in self.regimes)
+        raise DbafsError(f"There is no regime {name!r}. Choose one of: {names}.")
+
+    def curve(self, area: str | int) -> pd.DataFrame:
+        """One area's values and its fitted curve with a 95% band, in the data's own unit."""
+        if str(area) not in self.areas:
+            raise DbafsError(f"There is no area {area!r}. The first is {self.areas[0]!r}.")
+        values = self.curves[:, :, self.areas.index(str(area))].T
+        return pd.DataFrame(values, self.timeline.index, CURVE_COLUMNS, dtype=float)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each regime and area: `regime`, `area`, `cluster` and `certainty`."""
+        columns = [
+            {"regime": r.name, "area": self.areas, "cluster": r.labels, "certainty": r.certainty()}
+            for r in self.regimes
+        ]
+        return pd.concat(map(pd.DataFrame, columns), ignore_index=True)
