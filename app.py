@@ -93,9 +93,8 @@ def draw_details(workspace: Workspace, forecast: Forecast) -> None:
     outcome = workspace.outcome(forecast)
     widgets.show_chart(figures.fan_chart(forecast, outcome, CHART_HEIGHT_PX), key="fan")
     if forecast.time in outcome.dropna().index:
-        st.markdown(
-            f"**What happened:** the nearest bike was {metres_in_words(outcome[forecast.time])} away."
-        )
+        really = metres_in_words(outcome[forecast.time])
+        st.markdown(f"**What happened:** the nearest bike was {really} away.")
     if forecast.notes:
         st.info(widgets.message(" ".join(forecast.notes)), icon=":material/info:")
     cluster = workspace.clusters().names[forecast.cluster]

@@ -1,6 +1,8 @@
 """What every benchmark uses: a row of the table, a timer and the reference data."""
 
 import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,6 +28,23 @@ def _seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+_REPORT_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def run_command(*arguments: object) -> tuple[float, float]:
+    """Run `dbafs`. Returns its seconds, and the peak megabytes of its largest process."""
+    # A child inherits its parent's peak, so a small process in between does the measuring.
+    command = [sys.executable, "-m", "dbafs_core", *map(str, arguments)]
+    start = time.perf_counter()
+    peak = subprocess.check_output([sys.executable, "-c", _REPORT_PEAK, *command])
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, int(peak) * bytes_per_unit / 1e6
 
 
 def duration(seconds: float) -> str:

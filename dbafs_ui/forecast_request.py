@@ -114,6 +114,7 @@ def _now(workspace: Workspace) -> pd.Timestamp | None:
     with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
         st.datetime_input(
             '"Now": move it back to check a forecast',
+            value=None,
             min_value=wall_clock(history.first).date(),
             max_value=wall_clock(history.last).date(),
             format="YYYY-MM-DD",

@@ -54,7 +54,8 @@ class Clusters:
 
     @property
     def area(self) -> shapely.Geometry:
-        return self.cell_data.area
+        """A copy each time: shapely indexes a geometry in place, which threads must not share."""
+        return shapely.from_wkb(self.cell_data.area.wkb)
 
     @property
     def start(self) -> pd.Timestamp:

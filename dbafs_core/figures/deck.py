@@ -161,7 +161,8 @@ def _paths(rows: Rows, layer_id: str, width_px: float) -> pydeck.Layer:
 
 
 def _clipped(polygons: np.ndarray, area: shapely.Geometry) -> np.ndarray:
-    shapes, on_border = polygons.copy(), shapely.intersects(area.boundary, polygons)
+    shapely.prepare(area)
+    shapes, on_border = polygons.copy(), ~shapely.contains(area, polygons)
     shapes[on_border] = shapely.intersection(polygons[on_border], area)
     return shapes
 

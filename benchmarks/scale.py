@@ -1,0 +1,105 @@
+"""A usual city and one ten times its size, both simulated, through the real commands."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import psutil
+
+from benchmarks.browser import chromium, dashboard_command, offline_page, serving
+from benchmarks.clicking import click_seconds
+from benchmarks.harness import Row, best_seconds, duration, run_command
+from dbafs_core import Workspace
+from dbafs_core.simulation import Scenario, simulate
+from dbafs_core.workspace.demo import write_simulation
+
+USUAL = Scenario(days=42, vehicles=500, poll_minutes=5, stretch=1.08)
+LARGE = replace(USUAL, vehicles=5000, stretch=3.57)
+COMMANDS = {
+    "ingest": "Ingesting six weeks",
+    "cluster": "The cluster loop, with pick-ups",
+    "fit": "The model loop",
+}
+
+
+@dataclass(frozen=True)
+class Measured:
+    size: str
+    disk_mb: float
+    commands: dict[str, tuple[float, float]]
+    click_s: float
+    dashboard_mb: float
+
+
+def run() -> list[Row]:
+    with tempfile.TemporaryDirectory() as scratch:
+        usual = _measure(USUAL, Path(scratch) / "usual")
+        year = _with_a_year(Path(scratch) / "usual")
+        large = _measure(LARGE, Path(scratch) / "large")
+    rows = [Row("The two sizes", f"{usual.size} → {large.size}", "", None)]
+    for command, work in COMMANDS.items():
+        (usual_s, usual_mb), (large_s, large_mb) = usual.commands[command], large.commands[command]
+        measured = (
+            f"{duration(usual_s)} → {duration(large_s)}; {usual_mb:,.0f} → {large_mb:,.0f} MB"
+        )
+        capped = command == "ingest"
+        met = large_s <= 10 * usual_s and (large_mb < 1000 or not capped)
+        rows.append(Row(work, measured, "at most 10× the time" + "; under 1 GB" * capped, met))
+    clicks = f"{duration(usual.click_s)} → {duration(large.click_s)}"
+    memory = f"{usual.dashboard_mb:,.0f} → {large.dashboard_mb:,.0f} MB"
+    return [
+        *rows,
+        Row("The database", f"{usual.disk_mb:,.0f} → {large.disk_mb:,.0f} MB", "", None),
+        Row("A warm click, in the browser", clicks, "under 1 s", large.click_s < 1),
+        Row(
+            "The dashboard after its heaviest pages",
+            memory,
+            "under 2 GB",
+            large.dashboard_mb < 2000,
+        ),
+        year,
+    ]
+
+
+def _measure(scenario: Scenario, folder: Path) -> Measured:
+    workspace, positions = Workspace.create(folder, scenario.timezone), folder / "positions.parquet"
+    workspace.city.set_area(scenario.area)
+    write_simulation(positions, scenario)
+    commands = {
+        name: run_command(name, *[positions] * (name == "ingest"), "-w", folder)
+        for name in COMMANDS
+    }
+    size = f"{workspace.status().positions / 1e6:.1f} million positions and {len(workspace.clusters().grid):,} cells"
+    workspace.close()
+    disk_mb = (folder / "dbafs.sqlite").stat().st_size / 1e6
+    return Measured(size, disk_mb, commands, *_dashboard(folder))
+
+
+def _dashboard(folder: Path) -> tuple[float, float]:
+    with serving(dashboard_command(folder)) as (url, pid), chromium() as browser:
+        page = offline_page(browser)
+        click_s = click_seconds(page, url)
+        for name in ("clusters", "outlook"):
+            page.goto(f"{url}/{name}")
+            page.get_by_test_id("stDeckGlJsonChart").wait_for(timeout=300_000)
+        server = psutil.Process(pid)
+        processes = [server, *server.children(recursive=True)]
+        return click_s, sum(each.memory_info().rss for each in processes) / 1e6
+
+
+def _with_a_year(folder: Path) -> Row:
+    def forecast_s() -> float:
+        """In a freshly opened workspace, where no cache can hide the cost of a long history."""
+        return best_seconds(lambda: Workspace(folder).forecast(USUAL.lat, USUAL.lon), 7)
+
+    before_s = forecast_s()
+    earlier = replace(USUAL, end="2025-08-26T16:00", days=323, poll_minutes=15)
+    Workspace(folder).city.store.snapshots.add(simulate(earlier))
+    after_s = forecast_s()
+    measured = f"{duration(before_s)} → {duration(after_s)}"
+    return Row(
+        "A cold forecast, with six weeks and then a year stored",
+        measured,
+        "no slower",
+        after_s < 1.2 * before_s,
+    )
