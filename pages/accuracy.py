@@ -30,14 +30,16 @@ def render(workspace: Workspace) -> None:
     widgets.context_line(workspace, period, requests, "each forecast a day ahead")
     backtest = choose(whole)
     st.markdown(f"**{widgets.plain(tables.verdict(backtest))}**")
+    if whole.notes:
+        st.caption(widgets.plain(" ".join(whole.notes)))
     widgets.show_table(tables.score_table(backtest), "scores", column_config=score_help())
     draw_over_time(backtest)
     draw_trust(backtest)
     draw_tables(backtest)
     draw_requests(workspace, backtest)
     st.header("This backtest")
-    fitted = f"Its models saw no data after {in_words(whole.fitted_until, workspace.timezone)}."
-    st.caption(widgets.plain(" ".join([fitted, *whole.notes])))
+    fitted_until = in_words(whole.fitted_until, workspace.timezone)
+    st.caption(f"Its models saw no data after {fitted_until}.")
     st.download_button(
         "Download every forecast as CSV",
         lambda: to_csv(whole.local_forecasts()),
@@ -86,7 +88,9 @@ def draw_trust(backtest: Backtest) -> None:
         st.subheader("Are the differences real?")
         if len(backtest.methods) > 1:
             widgets.show_chart(figures.difference_chart(backtest, backtest.scores().index[0]))
-            st.caption("Bars are 95% intervals from resampling whole days. Clear of zero is real.")
+            st.caption(
+                "95% intervals, from resampling whole days. One that spans zero may be luck."
+            )
         else:
             st.caption("Choose two methods or more to compare them.")
     with coverage:
@@ -106,7 +110,8 @@ def draw_tables(backtest: Backtest) -> None:
         st.subheader("Observations inside the interval, in percent")
         level = st.radio("Interval", ["95%", "80%"], **choice("interval"))
         table = tables.coverage_table(backtest, int(level[:2]))
-        widgets.show_table(table, "coverage", height="content")
+        formats = dict.fromkeys(backtest.methods, st.column_config.NumberColumn(format="%.1f"))
+        widgets.show_table(table, "coverage", height="content", column_config=formats)
 
 
 def choice(key: str) -> dict[str, Any]:

@@ -35,11 +35,16 @@ def _rmse_lines(table: pd.DataFrame, heading: str) -> go.Figure:
             y=rmse_m,
             name=method,
             mode="lines",
-            line={"color": METHOD_COLOURS[str(method)], "width": 2},
+            line={"color": METHOD_COLOURS[str(method)], "width": 2, "dash": _dash(method)},
             hovertemplate="%{y:.0f} m",
         )
     figure.update_xaxes(unifiedhovertitle={"text": heading})
     return figure.update_yaxes(title="RMSE (m)", rangemode="tozero")
+
+
+def _dash(method: object) -> str:
+    """The colours of `mean` and `dbafs` are close for colour-blind readers."""
+    return "dot" if method == "mean" else "solid"
 
 
 def difference_chart(backtest: Backtest, reference: str) -> go.Figure:
@@ -57,7 +62,7 @@ def difference_chart(backtest: Backtest, reference: str) -> go.Figure:
         )
     figure.add_vline(0, line={"color": METHOD_COLOURS[reference], "width": 2})
     figure.update_xaxes(title=f"RMSE less that of {reference} (m)", rangemode="tozero")
-    return figure.update_yaxes(autorange="reversed", showgrid=False)
+    return _rows_from_top(figure, len(figure.data))
 
 
 def coverage_chart(backtest: Backtest) -> go.Figure:
@@ -83,7 +88,11 @@ def coverage_chart(backtest: Backtest) -> go.Figure:
         )
     lowest = min(100 * scores["coverage_80"].min(), 76) - 5
     figure.update_xaxes(title="Observations inside the interval (%)", range=[lowest, 103])
-    return figure.update_yaxes(autorange="reversed")
+    return _rows_from_top(figure, len(scores))
+
+
+def _rows_from_top(figure: go.Figure, rows: int) -> go.Figure:
+    return figure.update_yaxes(range=[rows - 0.5, -0.5], ticklabelstandoff=8)
 
 
 def error_scale_m(backtest: Backtest) -> float:
@@ -138,7 +147,7 @@ def request_chart(backtest: Backtest, request: int, method: str) -> go.Figure:
     for name, (metres, colour, width) in (
         lines | {"observed": (chosen["observed_m"], INK, 2)}
     ).items():
-        line = {"color": colour, "width": width}
+        line = {"color": colour, "width": width, "dash": _dash(name)}
         figure.add_scatter(
             x=hours, y=metres, name=name, mode="lines", line=line, hovertemplate="%{y:.0f} m"
         )

@@ -13,6 +13,7 @@ from dbafs_core.forecasting.thesis.diagnosis import Diagnosis
 
 HEIGHT_PX = 230
 HISTOGRAM_BINS = 61
+_DAY_MS = 86_400_000
 SEASONALITY_IN_WORDS = {
     "none": "no daily or weekly pattern",
     "daily": "a daily pattern",
@@ -30,7 +31,7 @@ def series_chart(diagnosis: Diagnosis, colour: str, timezone: str) -> go.Figure:
         ends = max(day, clock[0]), min(day + pd.Timedelta(days=1), clock[-1])
         figure.add_vrect(*ends, fillcolor=GRID, opacity=0.6, line_width=0, layer="below")
     figure.update_xaxes(title=f"Time ({timezone}); weekends are shaded", showgrid=False)
-    return figure.update_yaxes(title="Distance (m)", rangemode="tozero")
+    return _with_dates(figure).update_yaxes(title="Distance (m)", rangemode="tozero")
 
 
 def seasonality_chart(model: ThesisModel, colour: str) -> go.Figure:
@@ -46,7 +47,7 @@ def seasonality_chart(model: ThesisModel, colour: str) -> go.Figure:
     )
     title = f"RMSE over {model.validation_days} held-out day{'s' * (model.validation_days > 1)} (m)"
     figure.update_xaxes(title=title, range=[0, 1.3 * max(scores.values()) or 1])
-    return figure.update_yaxes(autorange="reversed", showgrid=False)
+    return figure.update_yaxes(autorange="reversed", showgrid=False, ticklabelstandoff=6)
 
 
 def decomposition_chart(diagnosis: Diagnosis, colour: str, timezone: str) -> go.Figure:
@@ -56,13 +57,13 @@ def decomposition_chart(diagnosis: Diagnosis, colour: str, timezone: str) -> go.
     for row, (name, values) in enumerate(components.items(), start=1):
         figure.add_trace(_line(values, colour, timezone, ".2f"), row, 1)
         figure.update_yaxes(title=name, row=row, col=1)
-    return figure
+    return _with_dates(figure)
 
 
 def residual_chart(diagnosis: Diagnosis, colour: str, timezone: str) -> go.Figure:
     figure = chart(HEIGHT_PX, margin_t=8)
     figure.add_trace(_line(diagnosis.residuals, colour, timezone, ".2f"))
-    return figure.update_yaxes(title="Residual (log m)")
+    return _with_dates(figure).update_yaxes(title="Residual (log m)")
 
 
 def autocorrelation_chart(diagnosis: Diagnosis, colour: str) -> go.Figure:
@@ -119,6 +120,14 @@ def residual_verdict(diagnosis: Diagnosis) -> str:
         else "The residuals look like noise, as a good model's should"
     )
     return f"{finding} (Ljung-Box over {test.lags} lags: Q = {test.statistic:,.1f}, {p_value})."
+
+
+def _with_dates(figure: go.Figure) -> go.Figure:
+    stops = [
+        {"dtickrange": [None, _DAY_MS - 1], "value": "%H:%M<br>%-d %b"},
+        {"dtickrange": [_DAY_MS, None], "value": "%-d %b"},
+    ]
+    return figure.update_xaxes(tickformatstops=stops)
 
 
 def _wall_clock(series: pd.Series, timezone: str) -> pd.DatetimeIndex:

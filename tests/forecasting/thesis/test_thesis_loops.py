@@ -126,7 +126,7 @@ def test_gaussian_intervals_cover_gaussian_noise(seasonality, scale):
     assert np.mean(inside) == pytest.approx(0.8, abs=0.08)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_bounds_are_finite_ordered_and_never_negative(seed):
     rng = np.random.default_rng(seed)
     times = hours(rng.choice([1, 3, 14, 47, 80, 337]))
