@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-_MOST_LISTED = 5
+_ROWS_SHOWN = 5
 
 
 def _text_option(metavar: str, help: str) -> Any:
@@ -86,14 +86,12 @@ def ingest(
     workspace = open_workspace(folder)
     if dry_run:
         preview = workspace.data.preview(paths, options)
-        rows = preview.rows.head(_MOST_LISTED)
+        rows = preview.rows.head(_ROWS_SHOWN)
         sample = rows.assign(time=rows["time"].dt.tz_convert(workspace.timezone)).to_string(
             index=False
         )
         extent = "" if preview.whole else ", and only the first rows were read"
-        text = "\n".join(
-            [*describe_reading(preview.report), sample, f"Nothing was stored{extent}."]
-        )
+        text = "\n".join([*_reading(preview.report), sample, f"Nothing was stored{extent}."])
         nothing = dict.fromkeys(["positions_added", "snapshots_added", "pickups_added"], 0)
         emit(as_json, report_document(preview.report) | nothing, text)
         return
@@ -155,30 +153,11 @@ def report_document(report: "Ingested") -> dict[str, Any]:
 
 
 def report_text(report: "Ingested") -> str:
-    added = []
-    if report.positions_added:
-        added.append(
-            f"{report.positions_added:,} positions ({report.snapshots_added:,} new snapshots)"
-        )
-    if report.pickups_added:
-        added.append(f"{report.pickups_added:,} pick-ups")
-    outcome = f"Added {' and '.join(added)}." if added else "Nothing new was added."
-    return "\n".join([*describe_reading(report), outcome])
+    return "\n".join([*_reading(report), report.outcome])
 
 
-def describe_reading(report: "Ingested") -> list[str]:
-    from dbafs_core.readers.tally import REASONS
-
-    lines = [f"Read {report.rows_read:,} rows."]
-    for layout, files in list(report.layouts.items())[:_MOST_LISTED]:
-        lines.append(f"  {files:,} {'file' if files == 1 else 'files'} of {layout}")
-    for reason, rows in report.rows_skipped.items():
-        example = f", such as {report.examples[reason]}" if reason in report.examples else ""
-        lines.append(f"Skipped {rows:,} {REASONS[reason]}{example}.")
-    if report.files_skipped:
-        lines.append(f"Passed over {len(report.files_skipped):,} of the files:")
-        problems = list(report.files_skipped.items())[:_MOST_LISTED]
-        lines += [f"  {name} {problem}" for name, problem in problems]
+def _reading(report: "Ingested") -> list[str]:
+    lines = [f"Rows read: {report.rows_read:,}", *(f"  {line}" for line in report.details())]
     lines += [f"Note: {note}" for note in report.notes]
     # Names come from files, and must not be able to steer a terminal.
     return ["".join(char if char.isprintable() else "?" for char in line) for line in lines]

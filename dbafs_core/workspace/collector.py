@@ -93,14 +93,16 @@ class Collector:
         if time is None:
             empty = "The feed lists no available vehicles. That counts as a gap."
             return ("failed", " ".join(problems), None) if problems else ("empty", empty, None)
-        frozen = {}
+        frozen = 0
         for watch in self._watches:
             still = watch.still_since(settings.history.frozen_after_minutes * MINUTE)
             if since := watch.frozen_since(now, self._settings) or still:
-                frozen[watch] = since
+                frozen += 1
                 problems.append(f"{watch.feed.address} is frozen since {in_words(since, zone)}.")
-        if len(frozen) == len(self._watches):
-            return "frozen", " ".join([*problems, "That counts as a gap."]), max(frozen.values())
+        if frozen == len(self._watches):
+            # A fleet that stands still under an advancing time is stored, and history flags it.
+            stopped = time if now - time > self._settings.frozen_after_minutes * MINUTE else None
+            return "frozen", " ".join([*problems, "That counts as a gap."]), stopped
         return (
             "live",
             " ".join([f"{vehicles:,} vehicles at {in_words(time, zone)}.", *problems]),

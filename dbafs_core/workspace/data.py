@@ -22,8 +22,8 @@ from dbafs_core.history.quality import (
 from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.readers.options import ReadOptions
-from dbafs_core.workspace import feed_log
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.feed_log import FeedLog, load_feed_log
 from dbafs_core.workspace.ingestion import Ingested, require_room_for_positions, whereabouts
 
 if TYPE_CHECKING:
@@ -105,6 +105,25 @@ class Data:
         version = history, area.wkb, self._city.timezone
         return self._quality.get(version, lambda: self._assess(history, area))
 
+    def feed_log(self) -> FeedLog | None:
+        """What the collector last saw; None if it never ran."""
+        return load_feed_log(self._city.store)
+
+    def loops_ran_at(self) -> dict[str, pd.Timestamp | None]:
+        """When the results of the cluster loop and the model loop were stored."""
+        from dbafs_core.workspace import stored_clusters, stored_models
+
+        results = self._city.store.results
+
+        def saved_at(kind: str, format_version: int) -> pd.Timestamp | None:
+            stored = results.load(kind, format_version)
+            return stored and stored.saved_at
+
+        return {
+            "cluster": saved_at(stored_clusters.KIND, stored_clusters.FORMAT_VERSION),
+            "model": saved_at(stored_models.MODELS_KIND, stored_models.MODELS_FORMAT_VERSION),
+        }
+
     def set_area(self, path: str | Path, crs: str | None = None) -> None:
         """Take the system area from a polygon file. The next cluster loop uses it."""
         from dbafs_core.readers.area import read_area
@@ -139,7 +158,7 @@ class Data:
     def _assess(self, history: PositionHistory, area: shapely.Geometry) -> Quality:
         fleet = history.fleet_size(history.first, history.last.ceil(history.step))
         timeline = history.timeline(history.first, history.last)
-        log = feed_log.load_feed_log(self._city.store)
+        log = self.feed_log()
         logged = (
             [(pd.Timestamp(start), pd.Timestamp(end)) for start, end in log.frozen] if log else []
         )
