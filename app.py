@@ -15,7 +15,7 @@ from dbafs_ui.click_map import leaflet_url, show_click_map
 from dbafs_ui.forecast_request import Request, draw_controls, set_place
 from dbafs_ui.page import run_page
 
-MAP_HEIGHT_PX, PHONE_MAP_HEIGHT_PX, CHART_HEIGHT_PX = 540, 360, 345
+MAP_HEIGHT_PX, PHONE_MAP_HEIGHT_PX, CHART_HEIGHT_PX = 520, 340, 345
 
 
 def render(workspace: Workspace) -> None:

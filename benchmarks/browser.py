@@ -16,6 +16,7 @@ import httpx
 from playwright.sync_api import Browser, Page, Route, sync_playwright
 
 START_TIMEOUT_S = 240
+PHONE = {"viewport": {"width": 390, "height": 844}, "user_agent": "Mozilla/5.0 (Android) Mobile"}
 CHROMIUM_FLAGS = [
     "--use-gl=angle",
     "--use-angle=swiftshader",

@@ -9,7 +9,7 @@ from playwright.sync_api import Page
 from benchmarks.browser import settle
 
 _WATCH = """([selector, trigger]) => {
-    const text = () => [...document.querySelectorAll(selector)].map(each => each.textContent).join();
+    const text = () => [...document.querySelectorAll(selector)].map(e => e.textContent).join();
     const before = text();
     window.waited = new Promise(resolve => {
         let start;

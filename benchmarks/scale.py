@@ -69,7 +69,8 @@ def _measure(scenario: Scenario, folder: Path) -> Measured:
         name: run_command(name, *[positions] * (name == "ingest"), "-w", folder)
         for name in COMMANDS
     }
-    size = f"{workspace.status().positions / 1e6:.1f} million positions and {len(workspace.clusters().grid):,} cells"
+    millions, cells = workspace.status().positions / 1e6, len(workspace.clusters().grid)
+    size = f"{millions:.1f} million positions and {cells:,} cells"
     workspace.close()
     disk_mb = (folder / "dbafs.sqlite").stat().st_size / 1e6
     return Measured(size, disk_mb, commands, *_dashboard(folder))

@@ -12,7 +12,7 @@ from dbafs_core.clock import iso
 from dbafs_core.figures.forecast import METHOD_DESCRIPTIONS
 from dbafs_core.figures.style import metres_in_words
 from dbafs_core.geography import to_wgs84
-from dbafs_ui.widgets import message
+from dbafs_ui.widgets import message, on_phone
 
 WALKS_M = (100, 200, 300, 400, 500, 750, 1000)
 DEFAULT_WALK_M = 300
@@ -36,7 +36,9 @@ def set_place(lat: float, lon: float) -> None:
 
 
 def draw_controls(workspace: Workspace) -> Request:
-    place, method, walk, present = st.columns([5, 6, 3, 6], vertical_alignment="bottom")
+    # On a phone they would push the map and the answer off the first screen.
+    panel = st.expander("Place, method and now") if on_phone() else st.container()
+    place, method, walk, present = panel.columns([5, 6, 3, 6], vertical_alignment="bottom")
     with place:
         lat, lon = _place(workspace)
     with method:
@@ -142,9 +144,7 @@ def _at(workspace: Workspace, now: pd.Timestamp | None) -> pd.Timestamp:
         st.query_params["at"] = iso(times[labels.index(st.session_state["at_choice"])], zone)
 
     st.session_state["at_choice"] = labels[position]
-    st.select_slider(
-        "Forecast for", labels, key="at_choice", on_change=moved, label_visibility="collapsed"
-    )
+    st.select_slider("Forecast for", labels, key="at_choice", on_change=moved)
     return times[position]
 
 

@@ -23,7 +23,7 @@ METHOD_DESCRIPTIONS = {
     "naive": "naive: as it is now",
 }
 BAND_OPACITIES = {95: 0.14, 80: 0.24}
-HISTORY_SHOWN = 1.5 * DAY
+HISTORY_SHOWN = DAY
 
 
 def sentence(forecast: Forecast, walking_speed_m_per_min: float) -> str:

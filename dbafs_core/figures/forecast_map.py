@@ -35,6 +35,14 @@ _STYLE = f"""<style>
 </style>"""
 
 
+class _MetricScale(MacroElement):
+    _template = Template("""
+        {% macro script(this, kwargs) %}
+        L.control.scale({imperial: false}).addTo({{ this._parent.get_name() }});
+        {% endmacro %}
+    """)
+
+
 class _Shapes(MacroElement):
     _template = Template("""
         {% macro script(this, kwargs) %}
@@ -61,7 +69,6 @@ def base_map(area: shapely.Geometry, settings: DashboardSettings, leaflet_url: s
     figure = folium.Map(
         location=((south + north) / 2, (west + east) / 2),
         tiles=None,
-        control_scale=True,
         prefer_canvas=True,
         zoom_snap=0.25,
     )
@@ -69,6 +76,7 @@ def base_map(area: shapely.Geometry, settings: DashboardSettings, leaflet_url: s
     figure.default_css = [("leaflet_css", f"{leaflet_url}/leaflet.css")]
     if base := tiles(settings):
         folium.TileLayer(base.url, attr=base.credit_html, max_zoom=19).add_to(figure)
+    _MetricScale().add_to(figure)
     figure.get_root().html.add_child(folium.Element(_STYLE))
     figure.fit_bounds([(south, west), (north, east)], padding=(8, 8))
     return figure
@@ -100,7 +108,7 @@ def overlay(
         shapes += _model_points(clusters)
     if forecast is not None:
         shapes += _forecast_rings(forecast)
-    pin = {"radius": 4.5, "color": "white", "weight": 1.5, "fillColor": ACCENT, "fillOpacity": 1}
+    pin = {"radius": 4, "color": "white", "weight": 1.5, "fillColor": INK, "fillOpacity": 1}
     shapes.append(("circleMarker", [place], pin, ""))
     return folium.FeatureGroup().add_child(_Shapes(shapes))
 
