@@ -46,7 +46,7 @@ def render(workspace: Workspace) -> None:
         st.subheader("Through the day")
         widgets.show_chart(figures.day_chart(site, demand.curves.days, HEIGHT_PX))
         if len(site.components):
-            st.caption("Each faint line is one day, as the model sees it.")
+            st.caption("Each faint line is one day, which the model draws towards the baseline.")
     if len(site.components):
         draw_components(demand, site)
     clusters = draw_groups(workspace, demand)
@@ -142,8 +142,8 @@ def draw_groups(workspace: Workspace, demand: CityDemand) -> SiteClusters:
     groups = clusters.sizes[clusters.sizes > 1]
     answer.markdown(
         f"**{groups.sum()} of {len(clusters.members)} cells fall into {len(groups)} "
-        f"group{'s' * (len(groups) != 1)}.** Correlations that could be chance count as zero, "
-        f"and with {len(demand.curves.days)} days many may."
+        f"group{'s' * (len(groups) != 1)}.** A correlation counts only if it is "
+        f"significant over these {len(demand.curves.days)} days."
     )
     left, right = st.columns(2, gap="medium")
     with left:
@@ -167,7 +167,8 @@ def draw_group_map(workspace: Workspace, demand: CityDemand, clusters: SiteClust
     ]
     if (clusters.sizes > 1).sum() > len(named):
         named.append(widgets.swatch("Smaller groups", figures.SMALL_GROUP))
-    widgets.legend(*named, widgets.swatch("Alone", figures.ALONE))
+    unfitted = widgets.swatch("Too few pick-ups", figures.UNFITTED)
+    widgets.legend(*named, widgets.swatch("Alone", figures.ALONE), unfitted)
 
 
 def offer_to_store(workspace: Workspace, demand: CityDemand) -> None:

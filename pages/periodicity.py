@@ -20,6 +20,7 @@ QUANTITIES = {"Distances": "distances", "Pick-ups": "pickups"}
 SEASONS = {"none": "None", "daily": "Daily", "weekly": "Weekly", "both": "Daily and weekly"}
 BESIDE: dict[str, str | tuple[str, str]] = {
     "name": "Cluster",
+    "cells": "Cells measured",
     "recent": ("Recent hours", "%.2f"),
     "daily": ("Daily strength", "%.2f"),
     "weekly": ("Weekly strength", "%.2f"),

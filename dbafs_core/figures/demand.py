@@ -28,7 +28,7 @@ HOURS = np.linspace(0, 24, 97)
 CLOCK = [f"{int(hour):02}:{round(hour % 1 * 60):02}" for hour in HOURS]
 # The later colours of the palette, which the cluster loop's clusters seldom reach.
 GROUP_COLOURS = CLUSTER_COLOURS[6:11]
-SMALL_GROUP, ALONE, UNFITTED = "#8a949e", "#cfd5db", "#ffffff"
+SMALL_GROUP, ALONE, UNFITTED = "#8a949e", "#c3cad1", "#f7f3ea"
 MOST_DAYS_DRAWN = 120
 _KINDS = (("Weekdays", False, ACCENT), ("Weekends", True, HIGHLIGHT))
 
@@ -61,7 +61,7 @@ def component_chart(site: SiteCurves, component: int, days: pd.DatetimeIndex) ->
     return figure.update_layout(
         xaxis=_clock_axis(6),
         yaxis=_rate_axis("Pick-ups an hour"),
-        xaxis2={"tickformat": "%-d %b", "nticks": 4},
+        xaxis2={"tickformat": "%-d %b", "tickvals": days[:: 7 * (len(days) // 29 + 1)]},
         yaxis2={"title": "Score", "nticks": 4},
     )
 
@@ -200,7 +200,7 @@ def _faint_curves(curves: FloatArray, colour: str) -> go.Scatter:
 def _clock_axis(every_hours: int) -> dict[str, object]:
     ticks = list(range(0, 25, every_hours))
     labels = [f"{hour}:00" for hour in ticks]
-    return {"tickvals": ticks, "ticktext": labels, "range": [0, 24]}
+    return {"tickvals": ticks, "ticktext": labels, "range": [0, 24], "ticklabelstandoff": 4}
 
 
 def _rate_axis(title: str) -> dict[str, object]:

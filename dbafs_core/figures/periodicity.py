@@ -63,7 +63,7 @@ def change_chart(rhythms: Rhythms, height: int) -> go.Figure:
             hovertemplate="%{y:.3f}",
         )
     return figure.update_layout(
-        xaxis={"title": "The week from", "type": "category"},
+        xaxis={"title": "The week from", "type": "category", "ticklabelstandoff": 6},
         yaxis={"title": "Strength", "rangemode": "tozero"},
     )
 

@@ -89,7 +89,8 @@ class Periodicity:
         except NotReadyError:
             models = {}
         labels = clusters.cluster_of(found.grid.lat, found.grid.lon)
-        table = found.rhythms.by_place().groupby(labels).mean().reindex(list(clusters.names))
+        groups = found.rhythms.by_place().groupby(labels)
+        table = groups.mean().assign(cells=groups["recent"].count()).reindex(list(clusters.names))
         table.insert(0, "name", list(clusters.names.values()))
         table["seasons"] = [
             models[id_].seasonality if id_ in models else None for id_ in table.index
