@@ -1,53 +1,35 @@
-"""Ingestion of simulated positions: four weeks of 1,500 vehicles, polled every minute."""
+"""Ingestion of simulated positions as text: one large file, and a file for each snapshot."""
 
-import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-import pyarrow.parquet
 
-from benchmarks.harness import Row, duration
+from benchmarks.harness import Row, duration, run_command
 from dbafs_core import Workspace
 
 VEHICLES = 1_500
-SNAPSHOTS = 40_000
-SMALL_FILES = 5_000
+SNAPSHOTS = 4_000
 MEMORY_TARGET_MB = 1_000
 _SNAPSHOTS_PER_BATCH = 100
 _START = np.datetime64("2024-04-01T00:00:00", "s")
 
 
 def run(snapshots: int = SNAPSHOTS) -> list[Row]:
-    rows = []
-    for kind, open_writer in (
-        ("CSV", pyarrow.csv.CSVWriter),
-        ("Parquet", pyarrow.parquet.ParquetWriter),
-    ):
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "positions"
-            with open_writer(path, next(_batches(1)).schema) as writer:
-                for batch in _batches(snapshots):
-                    writer.write_table(batch)
-            rows.append(
-                _ingest(f"{snapshots * VEHICLES:,} rows of {kind}", path, snapshots * VEHICLES)
-            )
-    with tempfile.TemporaryDirectory() as folder:
-        files = min(SMALL_FILES, snapshots)
-        _write_small_files(Path(folder) / "positions", files)
-        rows.append(
-            _ingest(
-                f"{files:,} CSV files of one snapshot", Path(folder) / "positions", files * VEHICLES
-            )
-        )
-    return rows
+    with tempfile.TemporaryDirectory() as scratch:
+        one, many = Path(scratch) / "one.csv", Path(scratch) / "many"
+        with pyarrow.csv.CSVWriter(one, next(_batches(1)).schema) as writer:
+            for batch in _batches(snapshots):
+                writer.write_table(batch)
+        _write_small_files(many, snapshots)
+        rows = snapshots * VEHICLES
+        return [
+            _ingest(f"Ingesting {rows:,} rows from one CSV file", one, rows),
+            _ingest(f"The same from {snapshots:,} files", many, rows),
+        ]
 
 
 def _batches(snapshots: int) -> Iterator[pa.Table]:
@@ -73,25 +55,10 @@ def _write_small_files(folder: Path, files: int) -> None:
 
 
 def _ingest(work: str, path: Path, expected: int) -> Row:
-    """In a process of its own, so that the peak memory is that of the command."""
-    city = path.with_name("city")
-    Workspace.create(city, "Europe/Berlin").close()
-    command = [
-        str(Path(sys.executable).with_name("dbafs")),
-        "ingest",
-        str(path),
-        "-w",
-        str(city),
-        "--json",
-    ]
-    start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        report = json.loads(b"".join(process.stdout or ()))
-        usage = os.wait4(process.pid, 0)[2]
-    seconds = time.perf_counter() - start
-    if report["positions_added"] != expected:
-        raise SystemExit(f"{work}: {report['positions_added']:,} positions were stored.")
-    peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    cpu_s = usage.ru_utime + usage.ru_stime
-    measured = f"{duration(seconds)} ({duration(cpu_s)} of CPU), {peak_mb:.0f} MB"
-    return Row(f"Ingest {work}", measured, "under 1 GB", peak_mb < MEMORY_TARGET_MB)
+    workspace = Workspace.create(path.with_name(f"city of {path.stem}"), "Europe/Berlin")
+    seconds, peak_mb = run_command("ingest", path, "-w", workspace.folder)
+    if (stored := workspace.status().positions) != expected:
+        raise SystemExit(f"{work}: {stored:,} positions were stored.")
+    workspace.close()
+    measured = f"{duration(seconds)}; {peak_mb:,.0f} MB"
+    return Row(work, measured, "under 1 GB", peak_mb < MEMORY_TARGET_MB)

@@ -1,6 +1,6 @@
 """The Data page's controls for starting a city and adding files to it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -90,22 +90,29 @@ def add_files(workspace: Workspace) -> None:
             st.rerun()
 
 
-def replace_area(workspace: Workspace) -> None:
+def replace_shapes(workspace: Workspace) -> None:
     upload = st.file_uploader(
         "A polygon file", help=AREA_HELP, max_upload_size=workspace.settings.limits.upload_mb
     )
-    if upload and st.button("Use as the system area"):
-        with friendly_errors(), on_disk([upload]) as path:
-            workspace.data.set_area(path)
-            st.session_state["added"] = "The area is set. The next cluster loop uses it."
-            st.rerun()
+    uses: dict[str, tuple[Callable[[Path], None], str]] = {
+        "system area": (workspace.data.set_area, "The area is set. The next cluster loop uses it."),
+        "no-parking zones": (workspace.data.set_no_parking, "The no-parking zones are set."),
+    }
+    buttons = st.container(horizontal=True)
+    for name, (use, outcome) in uses.items():
+        if upload and buttons.button(f"Use as the {name}"):
+            with friendly_errors(), on_disk([upload]) as path:
+                use(path)
+                st.session_state["added"] = outcome
+                st.rerun()
 
 
 def _choose_options(round_number: int) -> dict[str, Any]:
     def label(words: str, name: str) -> str:
         return f"{words} `--{name.replace('_', '-')}`"
 
-    row, common = st.container(horizontal=True), {"placeholder": "Automatic", "width": 270}
+    row = st.container(horizontal=True)
+    common: dict[str, Any] = {"placeholder": "Automatic", "width": 270}
     zones, key = sorted(available_timezones()), f"zone-{round_number}"
     zone = row.selectbox(label("Time zone", "assume_timezone"), zones, None, key=key, **common)
     chosen: dict[str, Any] = {"assume_timezone": zone}

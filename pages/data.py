@@ -1,6 +1,7 @@
 """Add data, see how good it is, and run the loops."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -15,15 +16,20 @@ from dbafs_core.workspace.updating import LoopState
 from dbafs_ui import add_data, widgets
 from dbafs_ui.page import friendly_errors, one_long_job, run_page
 
-TABLE_ROWS = 5
-Columns = dict[str, str | tuple[str, str]]
-GAPS: Columns = {"start": "From", "end": "Until", "hours": ("Hours", "%.2f"), "cause": "Cause"}
-STRAYS: Columns = {
-    "vehicle_id": "Vehicle",
+TABLE_ROWS, ROW_PX = 5, 33
+TIME = "ddd D MMM YYYY, HH:mm"
+GAPS = {
+    "start": st.column_config.DatetimeColumn("From", format=TIME),
+    "end": st.column_config.DatetimeColumn("Until", format=TIME),
+    "hours": ("Hours", "%.2f"),
+    "cause": "Cause",
+}
+STRAYS = {
     "km_outside": ("Outside", "%.1f km"),
     "lat": ("Latitude", "%.4f"),
     "lon": ("Longitude", "%.4f"),
-    "last_seen": "Last seen",
+    "last_seen": st.column_config.DatetimeColumn("Last seen", format=TIME),
+    "vehicle_id": st.column_config.TextColumn("Vehicle", width=120),
 }
 
 
@@ -63,11 +69,11 @@ def offer_uploads(workspace: Workspace, status: Status) -> None:
         )
     elif status.source != "recorded series":
         with st.expander("Add data", expanded=status.source is None, icon=":material/upload:"):
-            files, area = st.tabs(["Positions and trips", "System area"])
+            files, area = st.tabs(["Positions and trips", "Area and zones"])
             with files:
                 add_data.add_files(workspace)
             with area:
-                add_data.replace_area(workspace)
+                add_data.replace_shapes(workspace)
 
 
 def show_collector(workspace: Workspace) -> None:
@@ -123,7 +129,7 @@ def show_loop(
 
 
 def show_coverage(quality: Quality, status: Status, zone: str) -> None:
-    calendar, fleet = st.columns([2, 3], gap="medium")
+    calendar, fleet = st.columns(2, gap="medium")
     with calendar:
         st.header(f"Coverage: {quality.coverage:.1%}")
         st.caption("The share of each day for which there is a recent snapshot.")
@@ -147,17 +153,17 @@ def show_faults(quality: Quality, zone: str) -> None:
     with strays:
         st.header(f"Strays: {len(quality.strays) or 'none'}")
         st.caption(
-            f"Places over {STRAY_BEYOND_M / 1000:g} km outside the area, in a sample of snapshots."
+            f"Places over {STRAY_BEYOND_M / 1000:g} km outside the area where a vehicle stood."
         )
         show_rows(quality.strays, "strays", STRAYS, zone)
 
 
-def show_rows(table: pd.DataFrame, name: str, columns: Columns, zone: str) -> None:
+def show_rows(table: pd.DataFrame, name: str, columns: Mapping[str, Any], zone: str) -> None:
     if len(table):
         times = {
             each: table[each].dt.tz_convert(zone) for each in table.select_dtypes("datetimetz")
         }
-        height = 38 + 35 * min(len(table), TABLE_ROWS)
+        height = 2 + ROW_PX * (1 + min(len(table), TABLE_ROWS))
         widgets.show_table(table.assign(**times), name, columns, height=height)
 
 

@@ -13,6 +13,7 @@ from dbafs_core.cli.common import (
     open_workspace,
     progress_bar,
 )
+from dbafs_core.errors import DbafsError
 
 if TYPE_CHECKING:
     from dbafs_core.workspace.ingestion import Ingested
@@ -114,6 +115,26 @@ def area(
     workspace.data.set_area(file, crs)
     cells = len(workspace.city.lay_grid(workspace.city.given_area()))
     emit(as_json, {"cells": cells}, f"The area has {cells:,} cells. `dbafs update` clusters them.")
+
+
+@commands.command()
+def no_parking(
+    file: Annotated[
+        Path | None, typer.Argument(help="A polygon file, or GBFS geofencing zones.")
+    ] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Remove the zones.")] = False,
+    folder: WorkspaceOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Set the zones in which no plan may leave a vehicle."""
+    import shapely
+
+    if (file is None) != clear:
+        raise DbafsError("Give either a file of zones or --clear.")
+    data = open_workspace(folder).data
+    data.set_no_parking(file)
+    zones = int(shapely.get_num_geometries(data.no_parking()))
+    emit(as_json, {"zones": zones}, f"No-parking zones: {zones:,}.")
 
 
 @commands.command()

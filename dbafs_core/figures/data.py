@@ -28,8 +28,10 @@ def coverage_calendar(quality: Quality, height_px: int = 280) -> go.Figure:
         cells |= {"text": labels, "texttemplate": "%{text}"}
     else:
         cells = {"x": mondays, "y": _WEEKDAYS, "z": percent.T, "customdata": names.T}
-    figure = chart(height_px, xaxis={"side": "top", "showgrid": False, "showline": False})
-    figure.update_yaxes(autorange="reversed", showgrid=False, type="category")
+    figure = chart(
+        height_px, xaxis={"side": "top", "showgrid": False, "showline": False, "ticks": ""}
+    )
+    figure.update_yaxes(autorange="reversed", showgrid=False, type="category", ticks="")
     return figure.add_heatmap(
         **cells,
         zmin=0,
@@ -52,7 +54,7 @@ def fleet_chart(quality: Quality, timezone: str, height_px: int = 280) -> go.Fig
     top = 1.05 * np.nan_to_num(means.max())
     for cause, gaps in quality.gaps.nlargest(MOST_SHADED_GAPS, "hours").groupby("cause"):
         start, end = (_wall_clock(gaps[edge], timezone) for edge in ("start", "end"))
-        colour = translucent(GAP_COLOURS[str(cause)], 0.25)
+        colour = translucent(GAP_COLOURS[str(cause)], 0.2)
         figure.add_scatter(
             x=[
                 x
@@ -64,7 +66,7 @@ def fleet_chart(quality: Quality, timezone: str, height_px: int = 280) -> go.Fig
             mode="lines",
             fill="toself",
             fillcolor=colour,
-            line={"color": colour, "width": 1},
+            line={"color": colour, "width": 0.5},
             hoverinfo="name",
         )
     return figure.add_scatter(

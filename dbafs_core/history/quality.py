@@ -1,17 +1,19 @@
 """How complete and how believable a city's snapshots are."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from dbafs_core.arrays import FloatArray
+from dbafs_core.clock import from_epoch_minutes
 from dbafs_core.geography import LocalPlane, great_circle_m
-from dbafs_core.storage import Snapshot
 
 NO_DATA, FROZEN = "no data", "frozen feed"
 STRAY_BEYOND_M = 2_000
+MOST_STRAYS = 200
 _SAME_PLACE_DEGREES = 0.01
 
 Period = tuple[pd.Timestamp, pd.Timestamp]
@@ -30,7 +32,7 @@ class Quality:
     @property
     def coverage(self) -> float:
         """The share of all steps that have data."""
-        return float(self.fleet.notna().mean()) if len(self.fleet) else 0.0
+        return float(self.fleet.notna().mean())
 
 
 def coverage_by_day(fleet: pd.Series, timezone: str) -> pd.Series:
@@ -45,8 +47,7 @@ def find_gaps(fleet: pd.Series, step: pd.Timedelta, frozen: Sequence[Period]) ->
     cause = np.where(fleet.isna(), NO_DATA, "").astype(object)
     for start, end in frozen:
         cause[(times >= start) & (times <= end) & (cause == NO_DATA)] = FROZEN
-    starts = np.flatnonzero(cause != np.roll(cause, 1)) if len(cause) else np.empty(0, dtype=int)
-    starts = np.union1d(starts, np.arange(min(len(cause), 1)))
+    starts = np.flatnonzero(np.append(True, cause[1:] != cause[:-1]))
     lengths = np.diff(starts, append=len(cause))
     runs = pd.DataFrame({"start": times[starts], "end": times[starts + lengths - 1] + step})
     runs = runs.assign(hours=lengths * (step / pd.Timedelta(hours=1)), cause=cause[starts])
@@ -61,33 +62,27 @@ def frozen_periods(timeline: pd.DataFrame) -> list[Period]:
     return list(zip(spells["time"].min(), spells["until"].max(), strict=True))
 
 
-def find_strays(snapshots: Iterable[Snapshot], area: shapely.Geometry) -> pd.DataFrame:
-    """A row for each place, well outside the area, at which vehicles were seen."""
+def find_strays(coordinates: Mapping[int, FloatArray], area: shapely.Geometry) -> pd.DataFrame:
+    """A row for each place well outside the area where vehicles were seen, the furthest first.
+
+    `coordinates` holds latitudes and longitudes, shape (2, vehicles), by minute since 1970.
+    """
     plane = LocalPlane.for_area(area)
     surroundings = plane.unproject(plane.project(area).buffer(STRAY_BEYOND_M))
     shapely.prepare(surroundings)
-    seen = [_outside(snapshot, surroundings) for snapshot in snapshots]
-    columns = ["lat", "lon", "km_outside", "vehicle_id", "first_seen", "last_seen"]
-    if not sum(map(len, seen)):
-        return pd.DataFrame(columns=columns)
-    rows = pd.concat(seen, ignore_index=True)
-    places = rows.groupby(
-        [(rows[axis] // _SAME_PLACE_DEGREES).to_numpy() for axis in ("lat", "lon")]
+    lat, lon = np.concatenate(list(coordinates.values()), axis=1)
+    minutes = np.repeat(list(coordinates), [each.shape[1] for each in coordinates.values()])
+    far = ~shapely.contains_xy(surroundings, lon, lat)
+    seen = pd.DataFrame(
+        {"time": from_epoch_minutes(minutes[far]), "lat": lat[far], "lon": lon[far]}
     )
-    strays = places.agg(
+    strays = seen.groupby([lat[far] // _SAME_PLACE_DEGREES, lon[far] // _SAME_PLACE_DEGREES]).agg(
         lat=("lat", "last"),
         lon=("lon", "last"),
-        vehicle_id=("vehicle_id", "last"),
         first_seen=("time", "min"),
         last_seen=("time", "max"),
     )
-    lines = shapely.shortest_line(area, shapely.points(strays["lon"], strays["lat"]))
+    lines = shapely.shortest_line(area, shapely.points(strays[["lon", "lat"]].to_numpy()))
     edge_lon, edge_lat = shapely.get_coordinates(lines)[::2].T
     strays["km_outside"] = great_circle_m(strays["lat"], strays["lon"], edge_lat, edge_lon) / 1000
-    return strays[columns].sort_values("km_outside", ascending=False, ignore_index=True)
-
-
-def _outside(snapshot: Snapshot, surroundings: shapely.Geometry) -> pd.DataFrame:
-    far = ~shapely.contains_xy(surroundings, snapshot.lon, snapshot.lat)
-    columns = {name: getattr(snapshot, name)[far] for name in ("lat", "lon", "vehicle_id")}
-    return pd.DataFrame(columns).assign(time=snapshot.time)
+    return strays.nlargest(MOST_STRAYS, "km_outside").reset_index(drop=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -92,7 +93,9 @@ def _read(file: InputFile, layout: _Layout, columns: Sequence[str]) -> Iterator[
         for _ in range(layout.lines_above):
             stream.readline(_LONGEST_LINE)
         while piece := _next_piece(stream):
-            yield _parse(piece, file, layout, columns, stream.buffer.tell() / size)
+            yield _parse(
+                piece, file, layout, columns, os.lseek(stream.fileno(), 0, os.SEEK_CUR) / size
+            )
 
 
 def _next_piece(stream: TextIO) -> str:

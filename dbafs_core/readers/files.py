@@ -222,10 +222,16 @@ def _files_under(folder: Path) -> list[InputFile]:
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not _is_hidden(name)]
         for path in (Path(parent, name) for name in names if not _is_hidden(name)):
-            if path.is_file() and path.suffix.lower() not in _SHAPEFILE_PARTS:
+            if path.is_file() and _may_be_data(path):
                 name = path.relative_to(folder.parent).as_posix()
                 files.append(InputFile(path, name, named_by_user=False))
     return sorted(files, key=lambda file: _reading_order(file.name))
+
+
+def _may_be_data(path: Path) -> bool:
+    # Merely opening and closing a workspace's database would release this process's locks on it.
+    is_ours = path.name.startswith(("dbafs.sqlite", "dbafs.toml"))
+    return not is_ours and path.suffix.lower() not in _SHAPEFILE_PARTS
 
 
 def _reading_order(name: str) -> tuple[bool, str]:

@@ -83,7 +83,7 @@ def feed_urls(document: Any, language: str = "en") -> dict[str, str]:
     """The URL of each feed by name, from a discovery document; empty for anything else."""
     data = feed_data(document)
     levels = [data, data.get(language), data.get("en"), *data.values()]
-    feeds = next(
+    feeds: Any = next(
         (level["feeds"] for level in levels if isinstance(level, dict) and "feeds" in level), []
     )
     return {

@@ -27,6 +27,7 @@ from dbafs_core.readers.tally import NOT_FAULTS, REASONS, Layout, Tally
 from dbafs_core.settings.limits import LimitSettings
 
 _TRIP_COLUMNS = ["time", "lat", "lon"]
+_FEWEST_TO_JUDGE_BY = 20
 _SHARE_OF_ANOTHER_CITY = 0.02
 
 
@@ -60,6 +61,7 @@ class PositionFiles:
         rows = 0
         for table in self._tables(progress):
             self._look_for_other_cities(table)
+            self._look_for_a_log_of_events(table)
             waiting.append(table)
             rows += table.num_rows
             if rows >= BATCH_ROWS / 2:
@@ -172,6 +174,18 @@ class PositionFiles:
             north, east = self._city.centre or (lat[middle], lon[middle])
             self._centre = east, north, east, north
         self._rows_elsewhere += int(far_from(self._centre, lat, lon).sum())
+
+    def _look_for_a_log_of_events(self, table: pa.Table) -> None:
+        """Snapshots list the whole fleet at each time. A log lists one vehicle at each."""
+        minutes = len(pd.unique(table["time"].to_numpy().astype("datetime64[m]")))
+        if minutes < _FEWEST_TO_JUDGE_BY:
+            return
+        vehicles, listed_at_once = len(table["vehicle_id"].unique()), table.num_rows / minutes
+        if vehicles >= _FEWEST_TO_JUDGE_BY and listed_at_once < 3:
+            self.tally.note(
+                "Each time lists only a vehicle or two, like a log of events. Distances need "
+                "snapshots of the whole fleet. If these rows are starts of trips, use --trips."
+            )
 
     def _conclude(self) -> None:
         tally = self.tally

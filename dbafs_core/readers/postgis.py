@@ -46,8 +46,8 @@ def described(url: URL) -> str:
 @contextmanager
 def connect(url: URL) -> Iterator[PostgisSource]:
     """One consistent, read-only view of the database. No error that it raises holds a password."""
-    arguments: dict[str, Any] = url.translate_connect_args(username="user", database="dbname")
-    arguments = {"connect_timeout": 10, "application_name": "dbafs"} | arguments | dict(url.query)
+    arguments: dict[str, Any] = {"connect_timeout": 10, "application_name": "dbafs"}
+    arguments.update(url.translate_connect_args(username="user", database="dbname"), **url.query)
     try:
         with psycopg.connect(**arguments) as connection:
             connection.read_only = True

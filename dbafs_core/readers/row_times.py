@@ -87,9 +87,7 @@ class RowTimes:
         """The times as the file has them."""
         if self._named_time:
             once = self.parser.read(pa.array([self._named_time]))
-            return WrittenTimes(
-                *(np.repeat(part, len(table)) for part in (once.times, once.has_zone))
-            )
+            return WrittenTimes(once.times.repeat(len(table)), once.has_zone.repeat(len(table)))
         if self._date and self._time and _is_clock_alone(table[self._time]):
             return _on_days(self.parser.read(table[self._date]), as_strings(table[self._time]))
         return self.parser.read(table[self._time or self._date])

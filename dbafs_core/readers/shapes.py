@@ -94,7 +94,7 @@ def to_wgs84(shape: BaseGeometry, crs: str | None) -> BaseGeometry:
     """A geometry in longitude and latitude; unchanged if it has no known coordinate system."""
     if crs is None:
         return shape
-    return shapely.transform(shape, lambda xy: np.column_stack(to_lat_lon(*xy.T, crs)[::-1]))
+    return shapely.transform(shape, lambda x, y: to_lat_lon(x, y, crs)[::-1], interleaved=False)
 
 
 def _layers(file: InputFile, limits: LimitSettings) -> list[tuple[list[BaseGeometry], str | None]]:

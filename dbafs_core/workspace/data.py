@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import shapely
 
-from dbafs_core.clock import TimeLike
+from dbafs_core.clock import MINUTE, TimeLike, epoch_minutes
 from dbafs_core.errors import NotReadyError
 from dbafs_core.history import PositionHistory
 from dbafs_core.history.quality import (
@@ -33,7 +33,7 @@ Paths = str | Path | Iterable[str | Path]
 
 NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION = "no parking", 1
 PREVIEW_ROWS = 500_000
-SNAPSHOTS_SEARCHED_FOR_STRAYS = 100
+POSITIONS_SEARCHED_FOR_STRAYS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +135,18 @@ class Data:
         stored = self._city.store.results.load(NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION)
         return None if stored is None else shapely.geometry.shape(stored.document["zones"])
 
-    def set_no_parking(self, zones: shapely.Geometry | None, *, from_feed: bool = False) -> None:
-        """Replace the no-parking zones. A feed's zones never replace ones that the user gave."""
+    def set_no_parking(
+        self, zones: shapely.Geometry | str | Path | None, *, from_feed: bool = False
+    ) -> None:
+        """Replace the no-parking zones with a geometry or a file's; None removes them.
+
+        A feed's zones never replace ones that the user gave.
+        """
         self._city.require_writable()
+        if isinstance(zones, str | Path):
+            from dbafs_core.readers.geofencing import read_no_parking
+
+            zones = read_no_parking(zones, self._city.settings.limits)
         results = self._city.store.results
         stored = results.load(NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION)
         if from_feed and stored is not None and not stored.document["from_feed"]:
@@ -156,18 +165,29 @@ class Data:
         return PositionFiles(listed, whereabouts(self._city), options or ReadOptions(), limits)
 
     def _assess(self, history: PositionHistory, area: shapely.Geometry) -> Quality:
-        fleet = history.fleet_size(history.first, history.last.ceil(history.step))
+        first_step = history.first.ceil(history.step)
+        fleet = history.fleet_size(first_step, max(first_step, history.last))
         timeline = history.timeline(history.first, history.last)
-        log = self.feed_log()
-        logged = (
-            [(pd.Timestamp(start), pd.Timestamp(end)) for start, end in log.frozen] if log else []
-        )
-        spread = timeline["time"].iloc[:: -(len(timeline) // SNAPSHOTS_SEARCHED_FOR_STRAYS + 1)]
-        sample = filter(None, map(history.snapshot_at, spread.iloc[::-1]))
+        frozen = frozen_periods(timeline)
+        if log := self.feed_log():
+            frozen += [(pd.Timestamp(start), pd.Timestamp(end)) for start, end in log.frozen]
         return Quality(
             fleet=fleet,
             coverage_by_day=coverage_by_day(fleet, self._city.timezone),
-            gaps=find_gaps(fleet, history.step, frozen_periods(timeline) + logged),
-            strays=find_strays(sample, area),
-            polling_minutes=float((timeline["time"].diff() / pd.Timedelta(minutes=1)).median()),
+            gaps=find_gaps(fleet, history.step, frozen),
+            strays=self._strays(timeline, area),
+            polling_minutes=float((timeline["time"].diff() / MINUTE).median()),
         )
+
+    def _strays(self, timeline: pd.DataFrame, area: shapely.Geometry) -> pd.DataFrame:
+        snapshots = self._city.store.snapshots
+        stride = timeline["vehicles"].sum() // POSITIONS_SEARCHED_FOR_STRAYS + 1
+        minutes = epoch_minutes(pd.DatetimeIndex(timeline["time"]))[::-stride][::-1]
+        strays = find_strays(snapshots.coordinates(minutes.tolist()), area)
+        last_seen = epoch_minutes(pd.DatetimeIndex(strays["last_seen"]))
+        by_time = {each.time: each for each in snapshots.read(sorted(set(last_seen)))}
+        ids = [
+            by_time[time].vehicle_id[(by_time[time].lat == lat).argmax()]
+            for time, lat in zip(strays["last_seen"], strays["lat"], strict=True)
+        ]
+        return strays.assign(vehicle_id=pd.array(ids, dtype="str"))

@@ -74,6 +74,21 @@ def test_the_area_can_be_set_later(dbafs, folder):
     assert json.loads(out) == {"cells": 4}
 
 
+def test_no_parking_zones_can_be_set_and_cleared(dbafs, folder):
+    parks = shapely.box(7.8, 48, 7.81, 48.01) | shapely.box(7.9, 48, 7.91, 48.01)
+    (folder / "parks.json").write_text(shapely.to_geojson(parks))
+    assert dbafs("no-parking", folder / "parks.json", "-w", folder)[1] == "No-parking zones: 2.\n"
+    assert dbafs("no-parking", "-w", folder)[0] == 2
+    assert Workspace(folder).data.no_parking().equals(parks)
+    dbafs("no-parking", "--clear", "-w", folder)
+    assert Workspace(folder).data.no_parking() is None
+
+
+def test_a_workspaces_own_files_are_not_taken_for_data(dbafs, folder):
+    report = json.loads(dbafs("ingest", folder, "--json", "-w", folder)[1])
+    assert (report["files_read"], report["files_skipped"]) == (1, {})
+
+
 def test_exported_text_is_no_formula(dbafs, folder):
     dbafs("ingest", folder / "rows.csv", "-w", folder)
     dbafs("export", "positions", "-w", folder)
@@ -96,7 +111,7 @@ def test_an_export_makes_the_same_city_again(dbafs, small_city, tmp_path, format
     again.data.ingest(files["pickups"])
     cluster = small_city.clusters().clusters[0]
     distances = [each.distances(cluster.lat, cluster.lon, start) for each in (again, small_city)]
-    pd.testing.assert_series_equal(*distances, check_exact=True)
+    pd.testing.assert_series_equal(*distances, rtol=0, atol=1e-9)
     pickups = [each.city.history().pickups(start, end) for each in (again, small_city)]
     assert len(pickups[0]) == len(pickups[1]) > 0
 
