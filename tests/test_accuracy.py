@@ -62,7 +62,7 @@ def published_forecasts(study, from_r, scale):
 @pytest.mark.parametrize("cluster", PUBLISHED)
 def test_appendix_b_models_give_appendix_b_likelihoods(study, cluster):
     point, model = study.clusters().clusters[cluster - 1], PUBLISHED[cluster]
-    start = pd.Timestamp("2018-09-17", tz=ZONE)
+    start = pd.Timestamp("2018-09-16 23:45", tz=ZONE)  # its series start a step early
     series = study.city.history().distances(point.lat, point.lon, start, start + 28 * DAY)
     parts = diagnose(model, series.metres[0], series.times, ZONE).components
     adjusted = parts["log distance"] - parts.get(model.seasonality, 0)
