@@ -64,7 +64,9 @@ def show_moment(
     places = outlook.worst_places()
     left, right = st.columns([6, 5], gap="medium")
     with left:
-        with st.container(horizontal=True, horizontal_alignment="distribute"):
+        with st.container(
+            horizontal=True, horizontal_alignment="distribute", vertical_alignment="center"
+        ):
             shown = st.radio(
                 "Colour the cells by",
                 list(figures.MEASURES),

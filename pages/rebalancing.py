@@ -47,7 +47,7 @@ def render(workspace: Workspace) -> None:
     settings, has_positions = workspace.settings.planning, workspace.planning.has_positions()
     context, controls = st.container(), st.container(horizontal=True, vertical_alignment="bottom")
     fleet = controls.container(horizontal=True) if has_positions else controls
-    timing = controls.container(horizontal=True, width=330)
+    timing = controls.container(horizontal=True, width=290)
     with controls.popover("More", icon=":material/tune:"):
         now, more = operators.choose_now(), st.container()
     with timing:
@@ -64,7 +64,7 @@ def render(workspace: Workspace) -> None:
     moves = number("Vehicles to move", value=settings.moves, key="moves")
     vans = number("Vans", max_value=MOST_VANS, value=settings.vans, key="vans")
     capacity = number("Each van holds", value=settings.van_capacity, key="capacity")
-    depot = more.text_input("Depot", placeholder="lat,lon", key="depot", bind="query-params")
+    depot = fleet.text_input("Depot", placeholder="lat,lon", key="depot", bind="query-params")
     names = workspace.planning.operators(now)
     operator = (
         more.selectbox(

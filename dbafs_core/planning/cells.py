@@ -15,6 +15,7 @@ from dbafs_core.planning.territory import bearing_in_words
 SMALLEST_CELL_M = 50
 # Each cell is a forecast of its own, from two weeks of its distances.
 MOST_CELLS = 5000
+GRAZING_DEGREES = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +42,9 @@ def lay_cells(clusters: Clusters, cell_size_m: float | None = None) -> OutlookCe
     shapes = grid.polygons.copy()
     shapely.prepare(area)
     on_border = ~shapely.contains(area, shapes)
-    cut = shapely.intersection(shapes[on_border], area)
-    # A cell that only grazes the area keeps its square.
-    shapes[on_border] = np.where(shapely.area(cut) > 0, cut, shapes[on_border])
+    # The margin leaves something of a cell that only grazes the area.
+    shapes[on_border] = shapely.intersection(shapes[on_border], area.buffer(GRAZING_DEGREES))
+    shapes = np.where(shapely.is_empty(shapes), grid.polygons, shapes)
     centres = shapely.points(grid.lon, grid.lat)
     points = np.where(shapely.contains(area, centres), centres, shapely.point_on_surface(shapes))
     lat, lon = shapely.get_y(points), shapely.get_x(points)

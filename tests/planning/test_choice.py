@@ -1,47 +1,15 @@
-from itertools import combinations, combinations_with_replacement, product
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from benchmarks.planning import exact_worth_m, random_problem, share_of_optimum
 from dbafs_core.planning.choice import Problem, choose_moves
 from dbafs_core.planning.walks import RING_EDGES_M, Demand, Spots, WalkField
 
 LONGEST_M = RING_EDGES_M[-1]
-
-
-def expected_walk(demand, xy, chance):
-    """The exact expectation: the k-th nearest vehicle counts when all nearer ones are gone."""
-    metres = np.minimum(cdist(demand.xy, xy), LONGEST_M)
-    order = np.argsort(metres, axis=1)
-    metres, chance = np.take_along_axis(metres, order, axis=1), chance[order]
-    gone = np.cumprod(np.hstack([np.ones((len(metres), 1)), 1 - chance]), axis=1)
-    walks = (metres * chance * gone[:, :-1]).sum(axis=1) + LONGEST_M * gone[:, -1]
-    return np.average(walks, weights=demand.pickups)
-
-
-def worth(problem, collected, dropped):
-    kept = np.setdiff1d(np.arange(len(problem.vehicle_xy)), collected)
-    xy = np.vstack([problem.vehicle_xy[kept], problem.site_xy[list(dropped)]])
-    chance = np.append(problem.vehicle_chance[kept], [problem.dropped_chance] * len(dropped))
-    before = expected_walk(problem.demand, problem.vehicle_xy, problem.vehicle_chance)
-    after = expected_walk(problem.demand, xy, chance)
-    return before - after - problem.reluctance_m[list(collected)].sum()
-
-
-def random_problem(seed, vehicles=7, sites=6, **changes):
-    random = np.random.default_rng(seed)
-    fields = {
-        "demand": Demand.without_newcomers(
-            random.uniform(0, 1200, (40, 2)), random.gamma(1, size=40)
-        ),
-        "vehicle_xy": random.normal(300, 200, (vehicles, 2)),
-        "vehicle_chance": random.uniform(0.5, 0.95, vehicles),
-        "reluctance_m": random.uniform(0, 1, vehicles),
-        "site_xy": random.uniform(0, 1200, (sites, 2)),
-        "dropped_chance": 0.7,
-    }
-    return Problem(**fields | changes)
 
 
 def street(demand_at, pickups, vehicles_at, sites_at, **changes):
@@ -76,27 +44,21 @@ def test_the_field_equals_an_enumeration_of_who_is_still_there():
 
 @pytest.mark.parametrize("seed", range(30))
 def test_choice_is_within_five_percent_of_brute_force(seed):
-    problem, moves = random_problem(seed), 1 + seed % 3
-    optimum = max(
-        worth(problem, collected, dropped)
-        for count in range(1, moves + 1)
-        for collected in combinations(range(7), count)
-        for dropped in combinations_with_replacement(range(6), count)
-    )
-    choice = choose_moves(problem, moves)
-    assert worth(problem, choice.collected, choice.dropped) >= 0.95 * optimum > 0
+    assert 0.95 <= share_of_optimum(seed) <= 1 + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(15))
 def test_vehicles_are_conserved_and_none_moves_twice(seed):
     reluctance = np.where(np.arange(25) < 5, np.inf, 0.0)
-    problem = random_problem(seed, vehicles=25, sites=15, reluctance_m=reluctance)
+    problem = replace(random_problem(seed, vehicles=25, sites=15), reluctance_m=reluctance)
     choice = choose_moves(problem, 2 * seed + 1)
     assert 0 < len(set(choice.collected)) == len(choice.collected) == len(choice.dropped)
     assert len(choice.collected) <= 2 * seed + 1
     assert min(choice.collected) >= 5
     promised = choice.mean_walk_m[0] - choice.mean_walk_m[-1]
-    assert promised == pytest.approx(worth(problem, choice.collected, choice.dropped), abs=5)
+    assert promised == pytest.approx(
+        exact_worth_m(problem, choice.collected, choice.dropped), abs=5
+    )
 
 
 def test_a_lone_vehicle_is_not_taken_while_a_crowd_has_some_to_spare():

@@ -73,3 +73,15 @@ def test_deviance_is_twice_the_log_likelihood_ratio():
     observed, expected = np.array([0.0, 1, 4, 9]), np.array([0.5, 2, 4, 6])
     ratio = poisson.logpmf(observed, observed) - poisson.logpmf(observed, expected)
     assert poisson_deviance(observed, expected) == pytest.approx(2 * ratio.sum())
+
+
+def test_a_nightly_pause_of_the_feed_is_not_taken_for_a_lull(events):
+    times, sites = events
+    steps = pd.date_range(START, END, freq="15min")
+    kept, gaps = times.hour != 12, steps[steps.hour == 12]
+    options = {"start": START, "end": END, "timezone": ZONE}
+    noon = steps[steps.hour == 12][-8:]
+    told = fit_pickup_rates(times[kept], sites[kept], 4, gaps=gaps, **options).per_hour(noon)
+    untold = fit_pickup_rates(times[kept], sites[kept], 4, **options).per_hour(noon)
+    assert told[2].mean() == pytest.approx(2, rel=0.25)
+    assert untold[2].mean() < 0.85 * told[2].mean()

@@ -64,7 +64,9 @@ def _cluster_key(statistics: pd.DataFrame, colours: list[str], panel: Panel) -> 
         axes.text(x, -0.6, heading, ha=align, va="bottom", size=7.5, weight="bold")
         for row, cell in enumerate(cells):
             axes.text(x, row, cell, ha=align, va="center", size=min(7.5, 220 / rows))
-    axes.scatter([0.08] * len(colours), range(1, len(statistics)), 40, colours, "s", alpha=0.8)
+    axes.scatter(
+        [0.08] * len(colours), range(1, len(statistics)), 40, colours, marker="s", alpha=0.8
+    )
 
 
 def draw_outlook(outlook: Outlook, places: pd.DataFrame, panel: Panel) -> None:

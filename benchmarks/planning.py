@@ -1,0 +1,143 @@
+"""Plans against brute force and on Freiburg's history, expected pick-ups, and the demo's speed."""
+
+import tempfile
+import time
+from itertools import combinations, combinations_with_replacement
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from benchmarks.harness import Row, limit_row, reference_data
+from dbafs_core import Workspace
+from dbafs_core.arrays import FloatArray
+from dbafs_core.planning import texts
+from dbafs_core.planning.cell_demand import hold_contest
+from dbafs_core.planning.choice import Problem, choose_moves
+from dbafs_core.planning.walks import RING_EDGES_M, Demand
+
+FREIBURG_THREE_WEEKS = "2022-07-01T21:33"
+SMALL_CASES = 300
+SLIDER_STEPS = 9
+
+
+def random_problem(seed: int, vehicles: int = 7, sites: int = 6) -> Problem:
+    """Vehicles crowded in one corner of a small town."""
+    random = np.random.default_rng(seed)
+    return Problem(
+        Demand.without_newcomers(random.uniform(0, 1200, (40, 2)), random.gamma(1, size=40)),
+        vehicle_xy=random.normal(300, 200, (vehicles, 2)),
+        vehicle_chance=random.uniform(0.5, 0.95, vehicles),
+        reluctance_m=random.uniform(0, 1, vehicles),
+        site_xy=random.uniform(0, 1200, (sites, 2)),
+        dropped_chance=0.7,
+    )
+
+
+def exact_walk_m(demand: Demand, xy: FloatArray, chance: FloatArray) -> float:
+    """Without the planner's rings: the k-th nearest vehicle counts when all nearer are gone."""
+    metres = np.minimum(cdist(demand.xy, xy), RING_EDGES_M[-1])
+    order = np.argsort(metres, axis=1)
+    metres, chance = np.take_along_axis(metres, order, axis=1), chance[order]
+    gone = np.cumprod(np.hstack([np.ones((len(metres), 1)), 1 - chance]), axis=1)
+    walks = (metres * chance * gone[:, :-1]).sum(axis=1) + RING_EDGES_M[-1] * gone[:, -1]
+    return float(np.average(walks, weights=demand.pickups))
+
+
+def exact_worth_m(problem: Problem, collected: tuple[int, ...], dropped: tuple[int, ...]) -> float:
+    """The fall in the mean walk, less the reluctance to take these vehicles."""
+    xy = np.vstack([np.delete(problem.vehicle_xy, collected, 0), problem.site_xy[list(dropped)]])
+    chance = np.delete(problem.vehicle_chance, collected)
+    chance = np.append(chance, [problem.dropped_chance] * len(dropped))
+    before_m = exact_walk_m(problem.demand, problem.vehicle_xy, problem.vehicle_chance)
+    after_m = exact_walk_m(problem.demand, xy, chance)
+    return before_m - after_m - float(problem.reluctance_m[list(collected)].sum())
+
+
+def share_of_optimum(seed: int) -> float:
+    problem, moves = random_problem(seed), 1 + seed % 3
+    optimum = max(
+        exact_worth_m(problem, collected, dropped)
+        for count in range(1, moves + 1)
+        for collected in combinations(range(len(problem.vehicle_xy)), count)
+        for dropped in combinations_with_replacement(range(len(problem.site_xy)), count)
+    )
+    choice = choose_moves(problem, moves)
+    return exact_worth_m(problem, choice.collected, choice.dropped) / optimum
+
+
+def brute_force_row() -> Row:
+    shares = np.array([share_of_optimum(seed) for seed in range(SMALL_CASES)])
+    measured = f"at worst {shares.min():.1%} of the optimum, on average {shares.mean():.2%}"
+    return Row(f"Choice of moves, {SMALL_CASES} small cases", measured, "95%", shares.min() >= 0.95)
+
+
+def freiburg_rows(folder: Path) -> list[Row]:
+    city = Workspace.create(folder, "Europe/Berlin")
+    city.data.ingest([reference_data() / "freiburg" / "positions.parquet"])
+    city.cluster(until=FREIBURG_THREE_WEEKS)
+    summary = city.planning.replay(15, start=FREIBURG_THREE_WEEKS).summary().set_index("strategy")
+    rows = [
+        Row(
+            f"Replay of Freiburg's last week: {texts.STRATEGY_NAMES[str(name)].lower()}",
+            f"{rival['walk_m']:.1f} m against the plan's {summary['walk_m']['plan']:.1f} m",
+            "the plan's walk is shorter",
+            bool(rival["plan_lead_m"] > 0),
+        )
+        for name, rival in summary.drop("plan").iterrows()
+    ]
+    return [*rows, contest_row("Freiburg", city, FREIBURG_THREE_WEEKS, city.city.history().last)]
+
+
+def study_row(folder: Path) -> Row:
+    study = Workspace.import_study(reference_data() / "sf-study", folder)
+    return contest_row("the study", study, "2018-10-07T23:59", study.city.time("2018-10-15"))
+
+
+def contest_row(name: str, workspace: Workspace, fitted_until: str, now: pd.Timestamp) -> Row:
+    demand = workspace.demand.fit(until=fitted_until)
+    record = workspace.planning.pickup_record(now)
+    contest = hold_contest(record, demand.grid, demand.curves, demand.end)
+    assert contest is not None
+    measured = f"weekly rates {contest.rates_deviance:,.0f}, curves {contest.curves_deviance:,.0f}"
+    return Row(f"Poisson deviance on {contest.days} held-out days of {name}", measured, "", None)
+
+
+def plan_row(demo: Workspace) -> Row:
+    """From a newly opened workspace, so that nothing is in memory."""
+    start = time.perf_counter()
+    Workspace(demo.folder).planning.plan(50)
+    return limit_row("A plan of 50 moves on the demo", time.perf_counter() - start, 10)
+
+
+def slider_row(demo: Workspace) -> Row:
+    """From a key press to the new sentence, with the page's script at its end."""
+    from benchmarks import browser
+
+    outlook, seconds = demo.planning.outlook(), []
+    with (
+        browser.serving(browser.dashboard_command(demo.folder)) as (url, _),
+        browser.chromium() as chromium,
+    ):
+        page = browser.offline_page(chromium)
+        page.goto(f"{url}/outlook?at={outlook.times[0]:%Y-%m-%dT%H:%M}Z")
+        for moment in outlook.times[1 : 1 + SLIDER_STEPS]:
+            browser.settle(page)
+            start = time.perf_counter()
+            page.get_by_role("slider").press("ArrowRight")
+            page.wait_for_function(
+                """text => document.body.textContent.includes(text)
+                    && document.querySelector('[data-test-script-state=notRunning]')""",
+                arg=texts.moment_headline(outlook, moment),
+                polling=10,
+            )
+            seconds.append(time.perf_counter() - start)
+    return limit_row("The outlook's slider on the demo, median", float(np.median(seconds)), 1)
+
+
+def run() -> list[Row]:
+    demo = Workspace.demo()
+    with tempfile.TemporaryDirectory() as folder:
+        real = [*freiburg_rows(Path(folder) / "freiburg"), study_row(Path(folder) / "study")]
+    return [plan_row(demo), slider_row(demo), brute_force_row(), *real]

@@ -1,0 +1,80 @@
+import re
+from urllib.parse import parse_qs, urlsplit
+
+import pandas as pd
+from playwright.sync_api import expect
+
+from benchmarks.browser import settle
+from dbafs_core.planning import texts
+
+
+def download(page, label):
+    with page.expect_download() as started:
+        page.get_by_role("button", name=re.compile(rf"^(download )?{label}$")).click()
+    return started.value.path()
+
+
+def in_url(page):
+    return parse_qs(urlsplit(page.url).query)
+
+
+def test_from_the_outlook_to_a_changed_plan_to_its_downloads(page, serve, small_city):
+    planning = small_city.planning
+    outlook = planning.outlook()
+    page.goto(f"{serve(small_city)}/outlook")
+    expect(page.get_by_text(texts.moment_headline(outlook, outlook.worst_time))).to_be_visible()
+    settle(page)
+    page.get_by_role("slider").press("End")
+    at = outlook.times[-1]
+    expect(page.get_by_text(texts.moment_headline(outlook, at))).to_be_visible()
+    settle(page)
+
+    page.get_by_role("link", name="Plan for this time").click()
+    plan = planning.plan(at=at)
+    expect(page.get_by_text(texts.plan_headline(plan))).to_be_visible()
+    settle(page)
+    assert download(page, "CSV").read_bytes() == small_city.reports.plan_file(plan, ".csv")
+
+    page.get_by_role("combobox", name="Change the plan").click()
+    page.get_by_role("option", name="Van 1, stop 1:").click()
+    page.get_by_role("button", name="Strike out").click()
+    undo = page.get_by_role("button", name="Struck out:")
+    expect(undo).to_be_visible()
+    settle(page)
+    struck = plan.stops[0].place
+    assert in_url(page)["strike"] == [str(struck)]
+    stops = pd.read_csv(download(page, "CSV"))
+    assert stops.loc[stops["action"] == "drop", "vehicles"].sum() == len(plan.moves)
+    assert not ((stops["lat"] == struck.lat) & (stops["lon"] == struck.lon)).any()
+
+    page.get_by_role("combobox", name="Change the plan").fill(str(plan.depot))
+    page.get_by_role("option", name=str(plan.depot)).click()
+    page.get_by_role("button", name="Pin a drop").click()
+    expect(page.get_by_role("button", name="Pinned:")).to_be_visible()
+    undo.click()
+    expect(undo).to_have_count(0)
+    settle(page)
+    assert "strike" not in in_url(page)
+    assert pd.read_csv(download(page, "CSV"))["pinned"].any()
+    assert download(page, "Drivers' sheets").read_bytes().startswith(b"%PDF")
+
+    page.get_by_role("button", name="Report").click()
+    report = download(page, "Web page").read_text()
+    assert texts.plan_headline(planning.plan(at=at, pin=[plan.depot])) in report
+
+
+def test_selecting_a_cell_opens_its_forecast(page, serve, small_city):
+    outlook = small_city.planning.outlook()
+    at = outlook.times[10]
+    page.goto(f"{serve(small_city)}/outlook?at={at:%Y-%m-%dT%H:%M}Z")
+    expect(page.get_by_text(texts.moment_headline(outlook, at))).to_be_visible()
+    settle(page)
+    drawn = page.get_by_test_id("stDeckGlJsonChart")
+    drawn.hover()
+    drawn.click(delay=100)
+    expect(page.get_by_role("heading", name="Forecast", exact=True)).to_be_visible()
+    view = in_url(page)
+    assert pd.Timestamp(view["at"][0]) == at
+    middle = small_city.clusters().area.envelope.centroid
+    assert abs(float(view["lat"][0]) - middle.y) < 0.005
+    assert abs(float(view["lon"][0]) - middle.x) < 0.007
