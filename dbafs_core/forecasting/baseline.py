@@ -6,15 +6,19 @@ import numpy as np
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.forecasting.calendar import Calendar
-from dbafs_core.forecasting.evidence import Evidence
+from dbafs_core.forecasting.evidence import Evidence, mean_of_known
 from dbafs_core.forecasting.profiles import USUAL, Kernel, Profiler, recent_means
 
 ON_THE_SPOT_M = 12.0
 """About the error of GPS. A request this close to a vehicle tends to be its next rider's."""
 
 SPREAD_KERNEL = Kernel(60, 0.3)
-RANDOM_FLEET_SPREAD = 0.22
-"""The mean deviation of √distance, over √mean distance, among vehicles scattered at random."""
+UNKNOWN_SPREAD = 0.31
+"""Between two random scatterings of a fleet, √distance differs by about this × √mean distance."""
+
+_CHANGE_M = 20
+_PRIOR_CHANGES = 3
+_CEILING_TIMES_FARTHEST = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,8 @@ class Baseline:
     minutes_ahead: IntArray
     usual_m: FloatArray
     level_m: FloatArray
+    neighbours_level_m: FloatArray
+    ceiling_m: FloatArray
     on_the_spot: FloatArray
     spread: FloatArray
     overall_spread: FloatArray
@@ -41,18 +47,29 @@ def profiler_for(evidence: Evidence, calendar: Calendar) -> Profiler:
 def find_baseline(evidence: Evidence, profiler: Profiler) -> Baseline:
     (usual,) = profiler.profiles(evidence.metres, USUAL)
     errors = np.abs(np.sqrt(evidence.metres) - np.sqrt(usual.past))
-    guess = RANDOM_FLEET_SPREAD * np.sqrt(usual.level)
+    neighbours_level_m = mean_of_known(evidence.neighbours_m, axis=1)[:, None]
+    # Where one vehicle has stood all along, only those behind it show what may come.
+    behind_m = mean_of_known(evidence.second_m, axis=1)[:, None]
+    behind_m = np.where(np.isnan(behind_m), neighbours_level_m, behind_m)
+    guess, trust = UNKNOWN_SPREAD * np.sqrt(np.fmax(usual.level, behind_m)), _trust(evidence)
     (spread,) = profiler.profiles(errors, SPREAD_KERNEL, fallback=guess)
-    # A few hours say little about a place's spread, so the guess counts as one more day.
-    days_seen = evidence.observed.sum(axis=1, keepdims=True) / evidence.lags
-    trust = days_seen / (days_seen + 1)
+    seen_m = np.hstack([evidence.metres, evidence.second_m, evidence.neighbours_m])
     recent = recent_means(errors, np.array([evidence.lags]))
     return Baseline(
         minutes_ahead=evidence.minutes_ahead,
         usual_m=usual.future,
         level_m=usual.level,
+        neighbours_level_m=neighbours_level_m,
+        ceiling_m=_CEILING_TIMES_FARTHEST * np.fmax.reduce(seen_m, axis=1, keepdims=True),
         on_the_spot=np.exp(-((evidence.last_m[:, None] / ON_THE_SPOT_M) ** 2)),
         spread=trust * spread.future + (1 - trust) * guess,
         overall_spread=trust * spread.level + (1 - trust) * guess,
         recent_spread=trust * recent + (1 - trust) * guess,
     )
+
+
+def _trust(evidence: Evidence) -> FloatArray:
+    """How far a place's own spread counts: little after a few hours, or after a few changes."""
+    days = evidence.observed.sum(axis=1, keepdims=True) / evidence.lags
+    changes = np.sum(np.abs(np.diff(evidence.metres)) > _CHANGE_M, axis=1, keepdims=True)
+    return days / (days + 0.5) * changes / (changes + _PRIOR_CHANGES)

@@ -1,6 +1,7 @@
 """A predictive distribution of the distance, held as quantiles."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,8 @@ LEVELS = np.array(
 )
 """Stored calibrations hold a quantile for each of these."""
 
+_KNOT_LEVELS = np.concatenate([[0], LEVELS, [1]])
+
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
@@ -20,39 +23,53 @@ class Distribution:
     forecast_m: FloatArray
     quantiles_m: FloatArray
 
-    @classmethod
-    def around(cls, forecast_m: FloatArray, quantiles_m: FloatArray) -> "Distribution":
-        """With the 80% interval, and the wider ones, stretched to hold the forecast."""
-        centre = forecast_m[..., None]
-        held = np.where(LEVELS <= 0.1, np.minimum(quantiles_m, centre), quantiles_m)
-        return cls(forecast_m, np.where(LEVELS >= 0.9, np.maximum(held, centre), held))
-
     def bounds_m(self, level: float) -> tuple[FloatArray, FloatArray]:
-        """The central interval that holds a share such as 0.8 or 0.95."""
+        """An interval that holds a share such as 0.8 or 0.95, and the forecast.
+
+        It is the central one, or slides from there as far as the forecast needs.
+        """
         if not 0 < level <= 0.99:
             raise DbafsError(f"An interval's level lies above 0 and up to 0.99, not at {level}.")
-        return self._quantile_m(0.5 - level / 2), self._quantile_m(0.5 + level / 2)
+        rank = self._forecast_rank
+        below = np.clip(np.clip(0.5 - level / 2, rank - level, rank), 0, 1 - level)
+        lower, upper = self._quantile_m(below), self._quantile_m(below + level)
+        return np.minimum(lower, self.forecast_m), np.maximum(upper, self.forecast_m)
 
     def bounds_by_name(self) -> dict[str, FloatArray]:
         """lower_80, upper_80, lower_95 and upper_95."""
+        lower_80, upper_80 = self.bounds_m(0.8)
+        lower_95, upper_95 = self.bounds_m(0.95)
         return {
-            f"{side}_{percent}": bound
-            for percent in (80, 95)
-            for side, bound in zip(("lower", "upper"), self.bounds_m(percent / 100), strict=True)
+            "lower_80": lower_80,
+            "upper_80": upper_80,
+            # Intervals that slid to the same end could cross there by a rounding error.
+            "lower_95": np.minimum(lower_95, lower_80),
+            "upper_95": np.maximum(upper_95, upper_80),
         }
 
     def chance_within(self, walk_m: float) -> FloatArray:
         """The probability of a vehicle within `walk_m`."""
         if not walk_m >= 0:
             raise DbafsError(f"A walk is 0 metres or more, not {walk_m}.")
-        # Straight lines between the quantiles, down to 0 m and up to twice the last one.
-        farthest = self.quantiles_m[..., -1:]
-        knots = np.concatenate([0 * farthest, self.quantiles_m, 2 * farthest], axis=-1)
-        passed = np.clip((walk_m - knots[..., :-1]) / np.maximum(np.diff(knots), 1e-9), 0, 1)
-        return np.minimum(passed @ np.diff(LEVELS, prepend=0, append=1), 1)
+        return self._rank(walk_m)
 
-    def _quantile_m(self, level: float) -> FloatArray:
-        position = float(np.interp(round(level, 12), LEVELS, np.arange(len(LEVELS))))
-        below = min(int(position), len(LEVELS) - 2)
-        share = position - below
-        return (1 - share) * self.quantiles_m[..., below] + share * self.quantiles_m[..., below + 1]
+    @cached_property
+    def _knots_m(self) -> FloatArray:
+        """Straight lines join the quantiles, down to 0 m and up to twice the last one."""
+        farthest = self.quantiles_m[..., -1:]
+        return np.concatenate([0 * farthest, self.quantiles_m, 2 * farthest], axis=-1)
+
+    @cached_property
+    def _forecast_rank(self) -> FloatArray:
+        return np.nan_to_num(self._rank(self.forecast_m[..., None]))
+
+    def _rank(self, metres: FloatArray | float) -> FloatArray:
+        widths = np.maximum(np.diff(self._knots_m), 1e-9)
+        passed = np.clip((metres - self._knots_m[..., :-1]) / widths, 0, 1)
+        return np.minimum(passed @ np.diff(_KNOT_LEVELS), 1)
+
+    def _quantile_m(self, levels: FloatArray) -> FloatArray:
+        position = np.interp(levels, _KNOT_LEVELS, np.arange(len(_KNOT_LEVELS)))
+        knot = np.minimum(position.astype(int), len(LEVELS))
+        ends = np.take_along_axis(self._knots_m, knot[..., None] + np.arange(2), axis=-1)
+        return ends[..., 0] + (position - knot) * (ends[..., 1] - ends[..., 0])

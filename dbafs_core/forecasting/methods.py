@@ -134,4 +134,4 @@ def _gaussian(forecast_m: FloatArray, found: dict[int, ThesisForecast]) -> Distr
     for row, forecast in found.items():
         normal = forecast.centre[:, None] + forecast.sd[:, None] * ndtri(LEVELS)
         quantiles_m[row] = np.exp(normal) if forecast.scale == "log" else np.maximum(normal, 0)
-    return Distribution.around(forecast_m, quantiles_m)
+    return Distribution(forecast_m, quantiles_m)

@@ -106,7 +106,7 @@ class PlaceForecasts:
         return self.distribution.forecast_m
 
     def bounds_m(self, level: float) -> tuple[FloatArray, FloatArray]:
-        """The central interval that holds a share such as 0.8 or 0.95."""
+        """The interval that holds a share such as 0.8 or 0.95."""
         return self.distribution.bounds_m(level)
 
     def chance_within(self, walk_m: float) -> FloatArray:

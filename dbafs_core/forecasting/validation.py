@@ -26,6 +26,8 @@ from dbafs_core.forecasting.models import Score
 FOLDS = 4
 MIN_REQUESTS = 40
 MIN_ORIGINS = 12
+MIN_DAYS = 0.5
+"""A shorter validation sees only the first lags, where the last value flatters itself."""
 
 Rows = TypeVar("Rows", Evidence, Baseline)
 
@@ -52,7 +54,9 @@ class Replay:
 
     @property
     def is_enough(self) -> bool:
-        return len(self) >= MIN_REQUESTS and len(np.unique(self.origin_minutes)) >= MIN_ORIGINS
+        if len(self) < MIN_REQUESTS:
+            return False
+        return len(np.unique(self.origin_minutes)) >= MIN_ORIGINS and self.days >= MIN_DAYS
 
     @cached_property
     def outcome_m(self) -> FloatArray:

@@ -18,6 +18,7 @@ Weights = dict[str, tuple[float, ...]]
 PRIOR_WEIGHTS: Weights = {
     "pattern.flat": (0.15,) * 6,
     "present.last": (0.8, 0.6, 0.3, 0.15, 0.05, 0.0),
+    "second.spot": (0.1, 0.2, 0.5, 0.4, 0.3, 0.2),
     "level.hours": (0.05, 0.1, 0.15, 0.2, 0.15, 0.1),
     "level.days": (0.05, 0.1, 0.15, 0.2, 0.25, 0.25),
     "city.days": (0.05, 0.1, 0.2, 0.3, 0.4, 0.4),
