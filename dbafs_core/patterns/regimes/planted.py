@@ -9,7 +9,6 @@ from dbafs_core.arrays import IntArray
 from dbafs_core.patterns.regimes.options import RegimeOptions
 from dbafs_core.patterns.regimes.schedule import clock_schedule, harmonics, wall_minute_of_week
 
-COEFFICIENT_DEVIATION = 0.5
 EFFECT_DEVIATION = 0.5  # tau
 
 
@@ -33,7 +32,7 @@ def plant_regimes(
     missing_share: float = 0.0,
     t_degrees: float | None = None,
 ) -> Planted:
-    """Draw from equations 7 and 8, with noise of scale 1 that is Gaussian or Student's t.
+    """Draw from equations 7 to 9, with noise of scale 1 that is Gaussian or Student's t.
 
     Clusters gather round random cells. Day runs from 08:00 to 20:00, give or take an hour at
     each change, so the clock's default hours are wrong.
@@ -56,7 +55,7 @@ def plant_regimes(
     shape = len(times), len(cells)
     values = rng.standard_t(t_degrees, shape) if t_degrees else rng.standard_normal(shape)
     for regime in range(len(labels)):
-        coefficients = rng.normal(0, COEFFICIENT_DEVIATION, (clusters, design.shape[1]))
+        coefficients = rng.standard_normal((clusters, design.shape[1]))
         effects = np.linalg.solve(np.linalg.cholesky(leroux).T, rng.standard_normal(len(cells)))
         curves = design @ coefficients[labels[regime]].T + EFFECT_DEVIATION * effects
         values[regime_at == regime] += curves[regime_at == regime]

@@ -82,6 +82,18 @@ class RegimeFit:
         values = self.curves[:, :, self.areas.index(str(area))].T
         return pd.DataFrame(values, self.timeline.index, CURVE_COLUMNS, dtype=float)
 
+    def likeliest_changes(self) -> pd.DataFrame:
+        """Each changepoint's likeliest row, with its central 95%: `earliest_95`, `latest_95`."""
+        table = self.changepoints
+        probabilities = table.groupby("change")["probability"]
+
+        def first_beyond(share: float) -> pd.Series:
+            return table[probabilities.cumsum() >= share].groupby("change")["time"].first()
+
+        likeliest = table.loc[probabilities.idxmax()].set_index("change")
+        bounds = {"earliest_95": first_beyond(0.025), "latest_95": first_beyond(0.975)}
+        return likeliest.assign(**bounds).reset_index()
+
     def table(self) -> pd.DataFrame:
         """A row for each regime and area: `regime`, `area`, `cluster` and `certainty`."""
         columns = [
