@@ -5,50 +5,72 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.arrays import FloatArray
 from dbafs_core.geography.sphere import chord_to_arc_m, to_xyz_m
 
-FEW_PLACES = 24
-"""Up to here, a pass over all vehicles is quicker than a tree for each snapshot."""
+FEW_PLACES, FEW_VEHICLES = 128, 512
+"""Within either, measuring every pair is quicker than building a tree for each snapshot."""
+
+PAIRS_PER_BLOCK = 100_000
+"""As many as stay in the processor's cache."""
+
+_ABSENT = 1e30
 
 
 @dataclass(frozen=True, eq=False)
 class Fleets:
-    """The vehicles of several snapshots, end to end. Snapshot i begins at `starts[i]`.
+    """The vehicles of several snapshots. `terms` is (snapshots, 4, most vehicles), padded.
 
-    `terms` has rows x, y, z and x² + y² + z², in metres from `centre_xyz`. Measuring from
-    inside the city keeps the expanded square of a distance exact to well under a millimetre.
+    Its rows are x, y, z and x² + y² + z², in metres from `centre_xyz`. Measuring from inside
+    the city keeps the expanded square of a distance exact to well under a millimetre.
     """
 
     centre_xyz: FloatArray
     terms: FloatArray
-    starts: IntArray
+    sizes: tuple[int, ...]
 
 
 def gather(coordinates: Sequence[FloatArray]) -> Fleets:
     """From each snapshot's (2, vehicles) array of latitudes and longitudes."""
     centre_xyz = np.median(to_xyz_m(*coordinates[0]), axis=0)
-    xyz = (to_xyz_m(*np.concatenate(coordinates, axis=1)) - centre_xyz).T
-    terms = np.empty((4, xyz.shape[1]))
-    terms[:3], terms[3] = xyz, np.einsum("ij,ij->j", xyz, xyz)
-    sizes = [each.shape[1] for each in coordinates]
-    return Fleets(centre_xyz, terms, np.cumsum([0, *sizes[:-1]]))
+    sizes = tuple(each.shape[1] for each in coordinates)
+    terms = np.zeros((len(sizes), 4, max(sizes)))
+    terms[:, 3] = _ABSENT
+    for rows, size, (lat, lon) in zip(terms, sizes, coordinates, strict=True):
+        xyz = (to_xyz_m(lat, lon) - centre_xyz).T
+        rows[:3, :size], rows[3, :size] = xyz, np.einsum("ij,ij->j", xyz, xyz)
+    return Fleets(centre_xyz, terms, sizes)
 
 
 def nearest_m(job: tuple[Fleets, FloatArray, int]) -> FloatArray:
     """For (fleets, places' xyz, count): metres to the nearest, shape (places, snapshots, count)."""
     fleets, places_xyz, count = job
-    places = places_xyz - fleets.centre_xyz
-    if count == 1 and len(places) <= FEW_PLACES:
-        chord_m = np.stack([_by_scan(fleets, place) for place in places])[:, :, None]
-    else:
-        chord_m = _by_trees(fleets, places, count)
-    return np.where(np.isfinite(chord_m), chord_to_arc_m(chord_m), np.nan)
+    few = len(places_xyz) <= FEW_PLACES or max(fleets.sizes) <= FEW_VEHICLES
+    chord_m = (_by_scan if few else _by_trees)(fleets, places_xyz - fleets.centre_xyz, count)
+    present = np.arange(count) < np.array(fleets.sizes)[:, None, None]
+    return np.where(present, chord_to_arc_m(chord_m), np.nan).swapaxes(0, 1)
 
 
-def _by_scan(fleets: Fleets, place: FloatArray) -> FloatArray:
-    squares = np.minimum.reduceat(np.append(-2 * place, 1) @ fleets.terms, fleets.starts)
-    return np.sqrt(np.maximum(squares + place @ place, 0))
+def _by_scan(fleets: Fleets, places: FloatArray, count: int) -> FloatArray:
+    # |v - p|² = |v|² - 2 v·p + |p|²: one matrix product, and the last term can wait.
+    weights = np.column_stack([-2 * places, np.ones(len(places))])
+    per_block = max(1, PAIRS_PER_BLOCK // (len(places) * max(fleets.sizes)))
+    smallest = [
+        _smallest(weights @ fleets.terms[first : first + per_block], count)
+        for first in range(0, len(fleets.terms), per_block)
+    ]
+    squares = np.concatenate(smallest) + (places**2).sum(axis=1)[:, None]
+    return np.sqrt(np.maximum(squares, 0))
+
+
+def _smallest(values: FloatArray, count: int) -> FloatArray:
+    """The `count` least along the last axis, in order. Overwrites `values`."""
+    flat = values.reshape(-1, values.shape[-1])
+    rows, found = np.arange(len(flat)), np.empty((len(flat), count))
+    for rank in range(count):
+        least = rows, flat.argmin(axis=1)
+        found[:, rank], flat[least] = flat[least], _ABSENT
+    return found.reshape(*values.shape[:-1], count)
 
 
 def _by_trees(fleets: Fleets, places: FloatArray, count: int) -> FloatArray:
@@ -57,8 +79,7 @@ def _by_trees(fleets: Fleets, places: FloatArray, count: int) -> FloatArray:
     ranks = list(range(1, count + 1))
     return np.stack(
         [
-            cKDTree(vehicles, balanced_tree=False).query(places, k=ranks)[0]
-            for vehicles in np.split(fleets.terms[:3].T, fleets.starts[1:])
-        ],
-        axis=1,
+            cKDTree(rows[:3, :size].T, balanced_tree=False).query(places, k=ranks)[0]
+            for rows, size in zip(fleets.terms, fleets.sizes, strict=True)
+        ]
     )

@@ -13,20 +13,18 @@ def series(history, first, last):
     return history.distances(*place(0), at(first), at(last)).metres[0]
 
 
-@pytest.mark.parametrize("places", [3, 40], ids=["by scan", "by trees"])
+@pytest.mark.parametrize("places", [3, 200], ids=["by scan", "by trees"])
 @pytest.mark.parametrize("seed", range(3))
 def test_distances_equal_brute_force_anywhere_on_earth(history_of, seed, places):
     rng = np.random.default_rng(seed)
     centre = rng.uniform([-70, -179], [70, 179])
-    lat, lon = (centre + rng.normal(0, 0.03, (3000, 2))).T
-    times = [at(15 * step) for step in rng.integers(0, 150, 3000)]
+    lat, lon = (centre + rng.normal(0, 0.03, (6000, 2))).T
     table = pd.DataFrame(
-        {"time": times, "vehicle_id": np.arange(3000).astype(str), "lat": lat, "lon": lon}
+        {"time": at(0), "vehicle_id": np.arange(6000).astype(str), "lat": lat, "lon": lon}
     )
+    table["time"] += pd.to_timedelta(15 * rng.integers(-5, 5, 6000), "min")
     table.loc[0, ["lat", "lon"]] = -centre  # a stray on the far side of the world
-    found = history_of(table).distances(
-        lat[1 : places + 1], lon[1 : places + 1], at(0), at(15 * 149)
-    )
+    found = history_of(table).distances(lat[1 : places + 1], lon[1 : places + 1], at(-75), at(60))
     for row in range(3):
         expected = brute_force_m(table, lat[row + 1], lon[row + 1])
         np.testing.assert_allclose(found.metres[row], expected, atol=0.001, rtol=0)
