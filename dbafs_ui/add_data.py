@@ -46,7 +46,7 @@ def start_a_city(folder: Path) -> None:
         st.info("There is no city here, and this dashboard is read-only.", icon=":material/info:")
         return
     zones = sorted(available_timezones())
-    with st.form("start", width=560):
+    with st.form("start", border=False, width=560):
         st.header("Start a city")
         st.caption("Name it and give its clock. Then add files of vehicle positions.")
         name = st.text_input("Name", folder.name, max_chars=80)

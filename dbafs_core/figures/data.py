@@ -12,6 +12,7 @@ MOST_POINTS = 4_000
 MOST_SHADED_GAPS = 100
 _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 _WEEKS_AS_A_WALL_CALENDAR = 8
+_FEWEST_ROWS = 5
 
 
 def coverage_calendar(quality: Quality, height_px: int = 280) -> go.Figure:
@@ -31,7 +32,8 @@ def coverage_calendar(quality: Quality, height_px: int = 280) -> go.Figure:
     figure = chart(
         height_px, xaxis={"side": "top", "showgrid": False, "showline": False, "ticks": ""}
     )
-    figure.update_yaxes(autorange="reversed", showgrid=False, type="category", ticks="")
+    rows = max(len(cells["y"]), _FEWEST_ROWS)
+    figure.update_yaxes(range=[rows - 0.5, -0.5], showgrid=False, type="category", ticks="")
     return figure.add_heatmap(
         **cells,
         zmin=0,

@@ -38,7 +38,7 @@ def test_from_an_empty_folder_to_a_forecast_and_then_read_only(serve, page, tmp_
     positions = pd.concat(simulate(Scenario(days=2, vehicles=40, stretch=0.3)))
     local = positions.assign(time=positions.time.dt.tz_convert("Europe/Rome"))
     text = local.to_csv(index=False, sep=";", decimal=",", date_format="%d/%m/%Y %H:%M")
-    upload(page, "positions.csv", f"{text}{MARKUP};1;45;9;\n".encode())
+    upload(page, "positions.csv", f"{text}{MARKUP};1;45;9\n".encode())
     expect(page.get_by_text("the day or the month may come first")).to_be_visible()
     page.get_by_text("Change how they are read").click()
     choose(page, "Dates like", "Day first")
@@ -52,7 +52,7 @@ def test_from_an_empty_folder_to_a_forecast_and_then_read_only(serve, page, tmp_
     page.get_by_role("button", name="Run now").first.click()
     expect(page.get_by_text("Up to date")).to_have_count(2, timeout=240_000)
     notes = workspace.forecast(*positions[["lat", "lon"]].median()).notes
-    assert any("days" in note for note in notes)
+    assert any("rests on only" in note for note in notes)
 
     workspace.configure(dashboard={"read_only": True})
     page.reload()

@@ -427,7 +427,7 @@ def test_it_runs_the_loops_when_due_while_it_goes_on_polling(city, server, caplo
         thread.join()
     forecast = reader.forecast(last.lat[0], last.lon[0])
     assert forecast.now > last.time
-    assert any("2 days" in note or "2.0 days" in note for note in forecast.notes), forecast.notes
+    assert any("rests on only" in note for note in forecast.notes)
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL], ids=["terminate", "kill"])
