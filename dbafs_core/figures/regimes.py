@@ -174,4 +174,4 @@ def _colours(colour_ids: IntArray) -> IntArray:
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}{'' if count == 1 else 's'}"

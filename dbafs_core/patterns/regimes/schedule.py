@@ -53,7 +53,7 @@ def harmonics(minute_of_week: IntArray, step_minutes: float) -> FloatArray:
 
 def wall_minute_of_week(times: pd.DatetimeIndex) -> IntArray:
     """Minutes since Monday 00:00 on the clock that `times` are written in."""
-    minutes = times.dayofweek * MINUTES_PER_DAY + times.hour * 60 + times.minute
+    minutes = times.day_of_week * MINUTES_PER_DAY + times.hour * 60 + times.minute
     return np.array(minutes, dtype=np.int64)
 
 

@@ -1,0 +1,228 @@
+"""The sampler against exact answers: enumerated priors, and Geweke's joint-distribution test."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import gammaln
+
+from dbafs_core.patterns.regimes import RegimeOptions
+from dbafs_core.patterns.regimes.convergence import effective_sample_size
+from dbafs_core.patterns.regimes.graph import make_graph
+from dbafs_core.patterns.regimes.model import Model, make_prior
+from dbafs_core.patterns.regimes.sampler.chain import Chain
+from dbafs_core.patterns.regimes.sampler.state import Moves
+from dbafs_core.patterns.regimes.schedule import Schedule
+
+CELLS = np.argwhere(np.ones((2, 3)))
+QUEEN = np.abs(CELLS[:, None] - CELLS).max(axis=2) == 1
+PARTITIONS = np.array(
+    [
+        labels
+        for labels in product(*(range(n + 1) for n in range(6)))
+        if all(labels[n] <= max(labels[:n]) + 1 for n in range(1, 6))
+    ]
+)
+MOVES = {
+    "all": Moves(),
+    "single areas": Moves(1, 0, 0),
+    "patches": Moves(0, 20, 0),
+    "splits and merges": Moves(0, 0, 10),
+}
+
+
+def exact_prior(kappa, xi, size_power=1, touching=QUEEN):
+    """Equation 4 as it is printed: each area pays for its neighbours in other clusters."""
+    log_weights = [
+        (labels.max() + 1) * np.log(kappa)
+        + size_power * gammaln(np.bincount(labels)).sum()
+        - xi * (touching & (labels[:, None] != labels)).sum()
+        for labels in PARTITIONS
+    ]
+    return np.exp(log_weights) / np.exp(log_weights).sum()
+
+
+def sampled_prior(options, moves, sweeps, touching=QUEEN):
+    """With every value missing, the likelihood is off."""
+    schedule = Schedule(("only",), np.array([0]), np.array([], dtype=int), 3)
+    graph = make_graph(6, np.argwhere(touching))
+    values, design = np.full((3, 6), np.nan), np.ones((3, 2))
+    model = Model(values, design, graph, schedule, schedule.windows(1), make_prior(options))
+    chain, draws = Chain(model, np.random.default_rng(1)), np.empty((sweeps, 6), dtype=int)
+    chain.moves = moves
+    for draw in draws:
+        chain.sweep()
+        draw[:] = chain.states[0].labels
+
+    def codes(partitions):  # each area's first cluster-mate, as digits
+        return (partitions[:, :, None] == partitions[:, None]).argmax(axis=2) @ 6 ** np.arange(6)
+
+    return np.bincount(codes(draws), minlength=6**6)[codes(PARTITIONS)] / sweeps
+
+
+def total_variation(first, second):
+    return np.abs(first - second).sum() / 2
+
+
+def test_without_data_the_sampler_draws_equation_4_and_not_equation_6(reference_data):
+    table = pd.read_csv(reference_data / "partition-prior" / "prior_2x3_queen_kappa1_xi0.25.csv")
+    table = table.set_index("labels_row_major").loc[["-".join(map(str, p)) for p in PARTITIONS]]
+    assert exact_prior(1, 0.25) == pytest.approx(table["p_eq4"].to_numpy())
+
+    frequencies = sampled_prior(RegimeOptions(kappa=1, xi=0.25), Moves(), 30_000)
+    assert frequencies @ (PARTITIONS.max(axis=1) + 1) == pytest.approx(1.2998, abs=0.01)
+    assert total_variation(frequencies, table["p_eq4"]) < 0.015
+    assert total_variation(frequencies, table["p_eq6_gibbs"]) > 0.25
+
+
+@pytest.mark.parametrize("moves", MOVES)
+def test_each_kind_of_move_keeps_the_prior_by_itself(moves):
+    frequencies = sampled_prior(RegimeOptions(kappa=2.5, xi=0.2), MOVES[moves], 12_000)
+    exact, clusters = exact_prior(2.5, 0.2), PARTITIONS.max(axis=1)
+    if moves == "patches":  # of two areas or more, so some partitions are out of their reach
+        assert exact[frequencies > 0].sum() > 0.85
+        exact = np.where(frequencies > 0, exact, 0) / exact[frequencies > 0].sum()
+    assert total_variation(frequencies, exact) < 0.06
+    assert np.bincount(clusters, frequencies) == pytest.approx(
+        np.bincount(clusters, exact), abs=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("prior", "exact"), [("dirichlet", (2.5, 0, 1)), ("boundary", (1, 0.4, 0))]
+)
+def test_the_two_simpler_priors_on_a_graph_with_an_island(prior, exact):
+    touching = QUEEN.copy()
+    touching[5] = touching[:, 5] = False
+    options = RegimeOptions(kappa=2.5, xi=0.4, prior=prior)
+    frequencies = sampled_prior(options, Moves(1, 5, 2), 12_000, touching)
+    assert total_variation(frequencies, exact_prior(*exact, touching)) < 0.06
+
+
+class Joint:
+    """A tiny model with two regimes, two changepoints and gaps, simulated straight from the paper.
+
+    Its hyperpriors are wider than the paper's, so that a slip in their steps would show.
+    """
+
+    KAPPA, XI, ZETA = 1.5, 0.15, 0.8
+
+    def __init__(self):
+        self.rng = np.random.default_rng(0)
+        schedule = Schedule(("a", "b"), np.array([0, 1, 0]), np.array([3, 6]), 9)
+        self.missing = self.rng.random((9, 6)) < 0.25
+        self.missing[:, 4] = True
+        prior = make_prior(RegimeOptions(kappa=self.KAPPA, xi=self.XI, zeta=self.ZETA))._replace(
+            spread_shape=7.0, spread_scale=2.0, variance_shape=7.0, variance_scale=5.0
+        )
+        design = self.rng.normal(0.6, 0.6, (9, 2))  # off centre, so confounded with the effects
+        graph = make_graph(6, np.argwhere(QUEEN))
+        self.model = Model(np.zeros((9, 6)), design, graph, schedule, schedule.windows(1), prior)
+        self.partition_prior = exact_prior(self.KAPPA, self.XI)
+        leroux = self.ZETA * (np.diag(QUEEN.sum(axis=1)) - QUEEN) + (1 - self.ZETA) * np.eye(6)
+        self.effect_root = np.linalg.cholesky(np.linalg.inv(leroux))
+
+    def from_prior(self, count):
+        rng, size = self.rng, (count, 2)
+        labels = rng.choice(PARTITIONS, size, p=self.partition_prior)
+        spread, variances = 2 / rng.gamma(7, size=(*size, 2)), 5 / rng.gamma(7, size=(*size, 2))
+        centre = rng.normal(0, np.sqrt(spread))
+        own = rng.normal(centre[..., None], np.sqrt(spread)[..., None], (*size, 2, 6))
+        effects = np.sqrt(variances[..., 1:]) * rng.normal(size=(*size, 6)) @ self.effect_root.T
+        coefficients = np.take_along_axis(own, labels[:, :, None], axis=3)
+        curves = np.concatenate([coefficients, effects[:, :, None]], axis=2)
+        changepoints = np.array([3, 6]) + rng.integers(-1, 2, size)
+        values = np.array(list(map(self.observe, curves, variances, changepoints)))
+        return labels, curves, centre, spread, variances, changepoints, values
+
+    def from_sampler(self, count, moves, prior):
+        """Each sweep is followed by new data. The statistics are taken before those."""
+        values, records = self.from_prior(1)[-1][0], []
+        chain = Chain(replace(self.model, values=values, prior=prior), self.rng)
+        chain.moves = moves
+        for _ in range(count + 200):
+            chain.sweep()
+            labels, centre, spread, variances = (
+                np.array([getattr(state, name) for state in chain.states])
+                for name in ("labels", "centre", "spread", "variances")
+            )
+            curves, changes = chain.curves(), chain.changepoints.copy()
+            records.append((labels, curves, centre, spread, variances, changes, values.copy()))
+            values[:] = self.observe(curves, variances, changes)
+            chain.moments = chain.count_moments()
+        return [np.array(column) for column in zip(*records[200:], strict=True)]
+
+    def observe(self, curves, variances, changepoints):
+        regimes = self.regimes(changepoints)
+        means = np.einsum("tk,tka->ta", self.model.regressors, curves[regimes])
+        values = self.rng.normal(means, np.sqrt(variances[regimes, :1]))
+        return np.where(self.missing, np.nan, values)
+
+    def regimes(self, changepoints):
+        times = np.arange(9)
+        return ((times >= changepoints[..., :1]) & (times < changepoints[..., 1:])).astype(int)
+
+    def statistics(self, labels, curves, centre, spread, variances, changepoints, values):
+        draw, regimes = np.arange(len(labels))[:, None], self.regimes(changepoints)
+        means = np.einsum("tk,ntka->nta", self.model.regressors, curves[draw, regimes])
+        misfit = (values - means) ** 2 / variances[draw, regimes, :1]
+        together, effects = labels[..., None] == labels[..., None, :], curves[:, :, 2]
+        columns = [
+            (1 / together.sum(axis=3)).sum(axis=2).round(),  # clusters
+            (QUEEN & ~together).sum(axis=(2, 3)),
+            together[..., 0, [1, 4, 5]],
+            curves[..., [0, 4]],
+            curves[..., [0, 4]] ** 2,
+            curves[:, :, 0, 0] * effects[..., 0],
+            np.diff(effects).var(axis=2) / variances[..., 1],
+            (curves[:, :, :2] - centre[..., None]).var(axis=3) / spread,
+            centre,
+            centre**2,
+            np.log(spread),
+            np.log(variances),
+            changepoints,
+            changepoints == [3, 6],
+            np.nanmean(misfit, axis=2),
+        ]
+        return np.hstack([column.reshape(len(labels), -1) for column in columns]).T
+
+
+@pytest.fixture(scope="module")
+def geweke_scores():
+    reference = Joint()
+    direct = reference.statistics(*reference.from_prior(30_000))
+
+    def scores(sweeps, moves, **wrong):
+        joint = Joint()
+        draws = joint.from_sampler(sweeps, moves, joint.model.prior._replace(**wrong))
+        sampled = joint.statistics(*draws)
+        sizes = np.array([effective_sample_size(trace[None]) for trace in sampled])
+        error = np.sqrt(direct.var(axis=1) * (1 / direct.shape[1] + 1 / sizes))
+        return (sampled.mean(axis=1) - direct.mean(axis=1)) / error
+
+    return scores
+
+
+@pytest.mark.parametrize("moves", ["all", "single areas"])
+def test_geweke_the_sampler_keeps_the_joint_distribution(geweke_scores, moves):
+    scores = geweke_scores(12_000, MOVES[moves])
+    assert np.abs(scores).max() < 4
+    assert np.mean(scores**2) < 2
+
+
+@pytest.mark.parametrize("wrong", [{"edge_cost": Joint.XI}, {"zeta": 0.6}])
+def test_geweke_catches_a_sampler_of_another_model(geweke_scores, wrong):
+    assert np.abs(geweke_scores(2000, Moves(), **wrong)).max() > 5
+
+
+def test_the_sums_follow_the_changepoints():
+    joint = Joint()
+    chain = Chain(replace(joint.model, values=joint.from_prior(1)[-1][0] / 10), joint.rng)
+    visited = set()
+    for _ in range(200):
+        chain.sweep()
+        visited.add(tuple(chain.changepoints))
+        np.testing.assert_allclose(chain.moments, chain.count_moments(), atol=1e-10)
+    assert len(visited) == 9
