@@ -6,6 +6,7 @@ import numpy as np
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.forecasting.calendar import Calendar
+from dbafs_core.forecasting.distribution import LEVELS
 from dbafs_core.forecasting.evidence import Evidence, mean_of_known
 from dbafs_core.forecasting.profiles import USUAL, Kernel, Profiler, recent_means
 
@@ -26,7 +27,8 @@ class Baseline:
     """Shape (requests, lags), or (requests, 1) for what holds at every lag.
 
     Spreads are mean absolute errors of the pattern on days that it had not seen, in √metres: at
-    the lag's time of day, at all times, and over the last day or so.
+    the lag's time of day, at all times, and over the last day or so. `own_ratios` has shape
+    (requests, levels): quantiles of the distance over its usual value, scaled to a mean of 1.
     """
 
     minutes_ahead: IntArray
@@ -38,6 +40,8 @@ class Baseline:
     spread: FloatArray
     overall_spread: FloatArray
     recent_spread: FloatArray
+    own_ratios: FloatArray
+    trust: FloatArray
 
 
 def profiler_for(evidence: Evidence, calendar: Calendar) -> Profiler:
@@ -65,6 +69,8 @@ def find_baseline(evidence: Evidence, profiler: Profiler) -> Baseline:
         spread=trust * spread.future + (1 - trust) * guess,
         overall_spread=trust * spread.level + (1 - trust) * guess,
         recent_spread=trust * recent + (1 - trust) * guess,
+        own_ratios=_relative_quantiles((evidence.metres + 1) / (usual.past + _CHANGE_M)),
+        trust=trust,
     )
 
 
@@ -73,3 +79,9 @@ def _trust(evidence: Evidence) -> FloatArray:
     days = evidence.observed.sum(axis=1, keepdims=True) / evidence.lags
     changes = np.sum(np.abs(np.diff(evidence.metres)) > _CHANGE_M, axis=1, keepdims=True)
     return days / (days + 0.5) * changes / (changes + _PRIOR_CHANGES)
+
+
+def _relative_quantiles(values: FloatArray) -> FloatArray:
+    ranks = LEVELS * np.isfinite(values).sum(axis=1, keepdims=True)
+    quantiles = np.take_along_axis(np.sort(values), ranks.astype(int), axis=1)
+    return quantiles / mean_of_known(values, axis=1)[:, None]

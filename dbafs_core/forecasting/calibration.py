@@ -54,7 +54,21 @@ class Calibration:
             scaled = np.sort(scaled + _skew_clues(forecast_m, baseline, size) @ np.array(self.skew))
         roots = np.sqrt(forecast_m)[..., None] + size[..., None] * scaled
         ceiling_m = np.maximum(baseline.ceiling_m, forecast_m)[..., None]
-        return Distribution(forecast_m, np.minimum(np.maximum(roots, 0) ** 2, ceiling_m))
+        learned_m = np.minimum(np.maximum(roots, 0) ** 2, ceiling_m)
+        return Distribution(forecast_m, _widened_by_own_errors(learned_m, baseline))
+
+
+def _widened_by_own_errors(learned_m: FloatArray, baseline: Baseline) -> FloatArray:
+    """Add what no other place can teach, such as a rack to which vehicles keep returning.
+
+    Two weeks can show that a place has a long tail but not that it has none, so they only widen,
+    and only once the present has stopped mattering.
+    """
+    mean_m = learned_m @ np.gradient(LEVELS) / np.gradient(LEVELS).sum()
+    own_m, outward = mean_m[..., None] * baseline.own_ratios[:, None], np.sign(LEVELS - 0.5)
+    weight = baseline.trust * (1 - np.exp(-baseline.minutes_ahead / _SHORT_TERM_MINUTES))
+    beyond_m = np.maximum(outward * (own_m - learned_m), 0)
+    return np.sort(learned_m + weight[..., None] * outward * beyond_m)
 
 
 def calibrate(

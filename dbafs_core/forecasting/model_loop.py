@@ -53,19 +53,25 @@ class ModelLoop:
         progress("Models fitted", 1.0)
         return replace(models, notes=(*self._notes_on_data(replay), *models.notes))
 
-    def replay(self) -> Replay:
-        """The validation's requests, with their evidence and outcomes."""
-        history, clusters, settings = self.history.until(self.end), self.clusters, self.settings
+    def requests(self) -> pd.DataFrame:
+        """The time, lat and lon of each request of the validation."""
         # Finer steps make each request that much more work.
-        share = min(1, history.step / MINUTE / _USUAL_STEP_MINUTES)
-        wanted = settings.forecast.validation_requests
+        share = min(1, self.history.step / MINUTE / _USUAL_STEP_MINUTES)
+        wanted = self.settings.forecast.validation_requests
         count = max(round(wanted * share), min(wanted, _FEWEST_REQUESTS))
-        requests = validation_requests(history, clusters.grid, self.start, self.end, count)
-        window = settings.forecast.history_weeks * WEEK
-        gatherer = Gatherer(
-            history, clusters.grid, clusters.labels, self._city_cells(), window, self.start
+        history = self.history.until(self.end)
+        return validation_requests(history, self.clusters.grid, self.start, self.end, count)
+
+    def replay(self) -> Replay:
+        """Those requests' evidence and outcomes."""
+        history, grid, labels = (
+            self.history.until(self.end),
+            self.clusters.grid,
+            self.clusters.labels,
         )
-        return Replay.of(gatherer.batches(requests, with_outcome=True))
+        window = self.settings.forecast.history_weeks * WEEK
+        gatherer = Gatherer(history, grid, labels, self._city_cells(), window, self.start)
+        return Replay.of(gatherer.batches(self.requests(), with_outcome=True))
 
     def _city_cells(self) -> tuple[int, ...]:
         return choose_city_cells(self.clusters.cell_pickups)

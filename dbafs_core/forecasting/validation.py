@@ -34,17 +34,19 @@ Rows = TypeVar("Rows", Evidence, Baseline)
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Requests whose origin was observed, and at least one lag after it."""
+    """Requests whose origin was observed, and at least one lag after it, batch by batch."""
 
+    rows: list[IntArray]
     evidence: list[Evidence]
     outcomes_m: list[FloatArray]
 
     @classmethod
     def of(cls, batches: Iterable[Batch]) -> "Replay":
-        replay = cls([], [])
+        replay = cls([], [], [])
         for batch in batches:
             usable = batch.evidence.observed[:, -1] & np.isfinite(batch.outcome_m).any(axis=1)
             if usable.any():
+                replay.rows.append(batch.rows[usable])
                 replay.evidence.append(take(batch.evidence, usable))
                 replay.outcomes_m.append(batch.outcome_m[usable])
         return replay
