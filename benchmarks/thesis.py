@@ -70,6 +70,6 @@ def _search_rows(adjusted: FloatArray) -> list[Row]:
             "The AIC that it finds",
             f"{aic:.1f} against {peer.aic():.1f}",
             f"at most {MAX_AIC_EXCESS} above pmdarima's",
-            aic <= peer.aic() + MAX_AIC_EXCESS,
+            bool(aic <= peer.aic() + MAX_AIC_EXCESS),
         ),
     ]

@@ -28,7 +28,7 @@ def score_table(backtest: Backtest) -> pd.DataFrame:
     names = ["rmse_m", "rmse_lag_1_m", "mae_m", "bias_m", "coverage_80", "coverage_95"]
     table = scores[[*names, "interval_score_m"]]
     table = table.assign(**{name: 100 * table[name] for name in ("coverage_80", "coverage_95")})
-    return table.set_axis(list(SCORE_COLUMNS), axis=1).round(1).reset_index(names="Method")
+    return table.set_axis(list(SCORE_COLUMNS), axis=1).reset_index(names="Method")
 
 
 def score_text(backtest: Backtest) -> str:

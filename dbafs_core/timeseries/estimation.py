@@ -100,7 +100,7 @@ def fit_exactly(values: FloatArray, d: int, start: ConditionalFit) -> Coefficien
 
     point = np.concatenate(start.coefficients)
     # The conditional fit's curvature is nearly the exact one, so BFGS needs only a few steps.
-    inverse = np.linalg.inv(start.information + np.eye(len(point)))
+    inverse: FloatArray = np.linalg.inv(start.information + np.eye(len(point))).astype(float)
     value = cost(point)
     gradient = _gradient(cost, point, value)
     for _ in range(_MAX_ITERATIONS):

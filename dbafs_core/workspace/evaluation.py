@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ from dbafs_core.workspace.clustering import Clustering
 from dbafs_core.workspace.forecasting import Forecasting
 from dbafs_core.workspace.stored_models import MODELS_KIND
 
-Requests = Path | str | pd.DataFrame | None
+Requests: TypeAlias = Path | str | pd.DataFrame | None
 
 DEFAULT_COUNT = 500
 QUICK_COUNT = 100

@@ -17,9 +17,6 @@ def test_filters_and_a_click_on_the_map(page, serve, small_city):
     settle(page)
     expect(page.get_by_text(verdict(backtest))).to_be_visible()
     expect(page.locator(".js-plotly-plot")).to_have_count(5)
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download every forecast").click()
-    assert len(pd.read_csv(download.value.path())) == len(backtest.forecasts)
 
     cluster = backtest.requests.cluster.mode()[0]
     name, part = backtest.cluster_names[cluster], backtest.select([cluster], ["naive"])
@@ -34,10 +31,17 @@ def test_filters_and_a_click_on_the_map(page, serve, small_city):
     expect(opened).to_contain_text(f"Request {request}:")
     expect(opened).to_contain_text(f"{name}. The RMSE of naive is {rmse_m:,.0f} m.")
 
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download every forecast").click()
+    assert len(pd.read_csv(download.value.path())) == len(backtest.forecasts)
+
     settle(page)
     drawn = page.get_by_test_id("stDeckGlJsonChart")
     drawn.scroll_into_view_if_needed()
-    drawn.click(position=an_orange_dot(drawn), delay=100)
+    dot = an_orange_dot(drawn)
+    # Software WebGL can be so slow that the map would take a click for a long press.
+    page.evaluate("() => { const now = Date.now(); Date.now = () => now; }")
+    drawn.click(position=dot)
     expect(opened).not_to_contain_text(f"Request {request}:")
     expect(page).not_to_have_url(re.compile(rf"request={request}\b"))
 

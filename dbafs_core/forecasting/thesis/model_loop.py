@@ -31,12 +31,8 @@ def fit_thesis_model(
     series = _Series(metres[span], times[span], timezone, settings)
     origins = series.validation_origins() if settings.seasonality == "auto" else []
     scores = series.cross_validate(origins)
-    if settings.seasonality == "auto":
-        # To the millimetre, so that a tie goes to the simplest option and not to rounding.
-        seasonality = min(scores, key=lambda option: round(scores[option], 3), default="none")
-    else:
-        seasonality = supported(settings.seasonality, series.metres, series.times)
-    model = series.fit(seasonality, len(series.metres))
+    wanted = _best(scores) if settings.seasonality == "auto" else settings.seasonality
+    model = series.fit(supported(wanted, series.metres, series.times), len(series.metres))
     model = replace(model, seasonality_rmse_m=scores, validation_days=len(origins))
     return replace(model, notes=tuple(_notes(series, model)))
 
@@ -90,6 +86,12 @@ class _Series:
             forecast = forecast_thesis(model, *history, self.timezone, day, self.settings.scale)
             errors.append(self.metres[origin : origin + day] - forecast.mean_m)
         return float(np.sqrt(np.nanmean(np.square(errors))))
+
+
+def _best(scores: dict[Seasonality, float]) -> Seasonality:
+    """To the millimetre, so that a tie goes to the simplest option and not to rounding."""
+    ranking = sorted(scores, key=lambda option: round(scores[option], 3))
+    return ranking[0] if ranking else "none"
 
 
 def _notes(series: _Series, model: ThesisModel) -> list[str]:
