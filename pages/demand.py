@@ -9,6 +9,7 @@ from dbafs_core.figures.deck import deck_map
 from dbafs_core.figures.style import ACCENT, BLUES, HIGHLIGHT, INK
 from dbafs_core.patterns.demand import SiteClusters, SiteCurves, site_table
 from dbafs_core.patterns.demand.clusters import MIN_CORRELATION
+from dbafs_core.patterns.demand.events import is_weekend
 from dbafs_core.workspace.demand import CityDemand
 from dbafs_ui import widgets
 from dbafs_ui.page import one_long_job, run_page
@@ -69,16 +70,20 @@ def choose_cell(demand: CityDemand) -> int:
             f"{len(demand.curves.days)} days. It gets the whole city's shape, scaled down."
         )
     else:
+        both_kinds = len(set(is_weekend(demand.curves.days))) == 2
+        split = (
+            f"A weekday has {facts['weekday_per_day']:.1f}, "
+            f"and a Saturday or Sunday {facts['weekend_per_day']:.1f}."
+        )
         answer.markdown(
             f"**Cell {cell} has about {facts['baseline_per_day']:.1f} pick-ups a day, most often "
-            f"around {facts['peak']}:** {facts['weekday_per_day']:.1f} on a weekday and "
-            f"{facts['weekend_per_day']:.1f} on a Saturday or Sunday."
+            f"around {facts['peak']}.** {split * both_kinds}"
         )
     return cell
 
 
-def follow_click() -> None:
-    for picked in st.session_state["cell-map"].selection.objects.get("cells", []):
+def follow_click(map_key: str) -> None:
+    for picked in st.session_state[map_key].selection.objects.get("cells", []):
         st.session_state["cell"] = picked["cell"]
 
 
@@ -100,7 +105,9 @@ def draw_cell_map(workspace: Workspace, demand: CityDemand, cell: int) -> None:
         entries = [widgets.gradient("Pick-ups a day", "0", busiest, BLUES)]
     area, settings = workspace.city.area(), workspace.settings.dashboard
     deck = deck_map(layers, area, settings, width_px=560, height_px=HEIGHT_PX)
-    widgets.show_deck(deck, "cell-map", on_select=follow_click)
+    # A new key drops the selection, which would fade the other cells away from the legend.
+    key = f"map-of-{cell}"
+    widgets.show_deck(deck, key, on_select=lambda: follow_click(key))
     widgets.legend(*entries, widgets.swatch("This cell; click another", HIGHLIGHT, "line"))
 
 

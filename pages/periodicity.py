@@ -31,7 +31,7 @@ BESIDE: dict[str, str | tuple[str, str]] = {
 def render(workspace: Workspace) -> None:
     workspace.city.history()  # with no data at all, the controls would only mislead
     context = st.empty()
-    choice, lags, period = st.columns(3, gap="large")
+    choice, lags, period = st.columns(3, gap="medium")
     label = choice.radio(
         "Series", list(QUANTITIES), horizontal=True, key="quantity", bind="query-params"
     )

@@ -13,7 +13,10 @@ def test_a_link_or_a_click_picks_the_cell_and_the_slider_regroups(page, serve, s
     expect(fallback).to_be_visible(timeout=240_000)  # the first visit fits every cell
     settle(page)
 
-    page.get_by_test_id("stDeckGlJsonChart").first.click()
+    cell_map = page.get_by_test_id("stDeckGlJsonChart").first
+    cell_map.hover()  # a click is lost until the map has picked once
+    expect(cell_map.locator(".deck-tooltip")).to_contain_text("pick-ups a day")
+    cell_map.click()
     answer = page.get_by_text(re.compile(r"Cell \d+ has about"))
     expect(answer).to_be_visible()
     cell = int(answer.inner_text().split()[1])

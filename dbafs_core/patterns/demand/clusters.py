@@ -11,6 +11,7 @@ from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.errors import DbafsError
 from dbafs_core.patterns.demand.correlation import Correlations, correlate
 from dbafs_core.patterns.demand.curves import DemandCurves
+from dbafs_core.patterns.demand.events import is_weekend
 
 MIN_CORRELATION = 0.3  # where the paper cuts its tree
 FALSE_DISCOVERY_RATE = 0.05
@@ -48,6 +49,10 @@ class SiteClusters:
 def site_table(curves: DemandCurves, clusters: SiteClusters) -> pd.DataFrame:
     """One row for each site. `cluster` is missing where a site has no scores to correlate."""
     table = pd.DataFrame([site.summary() for site in curves.sites])
+    weekends = is_weekend(curves.days)
+    for column, days in (("weekday_per_day", ~weekends), ("weekend_per_day", weekends)):
+        if not days.any():
+            table[column] = np.nan  # its curve is then only the baseline
     table.insert(2, "cluster", pd.Series(clusters.labels, dtype="Int64").mask(clusters.labels == 0))
     return table
 

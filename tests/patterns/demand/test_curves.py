@@ -6,7 +6,7 @@ from scipy.integrate import simpson
 from benchmarks.demand import PAPER_CORRELATIONS, PAPER_ERRORS, first_simulation
 from dbafs_core.errors import DbafsError
 from dbafs_core.parallel import Executor
-from dbafs_core.patterns.demand import cluster_sites, fit_demand
+from dbafs_core.patterns.demand import cluster_sites, fit_demand, site_table
 from dbafs_core.patterns.demand.basis import daily_basis
 
 HOURS = np.linspace(0, 24, 24 * 60 + 1)
@@ -105,6 +105,13 @@ def test_a_quiet_site_borrows_the_common_shape_and_keeps_its_own_count():
     assert HOURS[curves.site(2).baseline(HOURS).argmax()] == pytest.approx(8, abs=0.75)
     assert cluster_sites(curves).labels.tolist() == [1, 0, 0]
     assert "fewer than 50 events: 2" in curves.notes[-1]
+
+
+def test_without_a_weekend_in_the_data_none_is_reported():
+    curves = fit_demand(commuters(days=4))
+    (row,) = site_table(curves, cluster_sites(curves)).itertuples()
+    assert row.weekday_per_day == pytest.approx(row.events / 4)
+    assert np.isnan(row.weekend_per_day)
 
 
 def test_a_hole_in_the_record_is_left_out_but_quiet_days_count():
