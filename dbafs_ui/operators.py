@@ -11,6 +11,7 @@ from dbafs_core import DbafsError, Workspace
 from dbafs_core.clock import iso
 from dbafs_core.figures import outlook as figures
 from dbafs_core.figures.style import INK
+from dbafs_core.forecasting.methods import METHODS
 from dbafs_core.planning.outlook import Outlook
 from dbafs_ui import widgets
 
@@ -36,10 +37,27 @@ def choose_now() -> str | None:
         "Use data up to",
         placeholder="the latest",
         help="A local time, such as 2025-05-21T06:00.",
-        key="now",
-        bind="query-params",
+        **_passed_on("now", st.query_params.get("now", "")),
     )
     return text.strip() or None
+
+
+def choose_method(default: str) -> str:
+    wanted = st.query_params.get("method")
+    return st.selectbox(
+        "Method", METHODS, **_passed_on("method", wanted if wanted in METHODS else default)
+    )
+
+
+def _passed_on(name: str, value_in_url: object) -> dict[str, Any]:
+    """Options that keep a widget in the URL. A bound parameter cannot be handed to another page."""
+    key = f"operators-{name}"
+    st.session_state[key] = value_in_url
+
+    def keep_in_url() -> None:
+        st.query_params[name] = st.session_state[key] or []
+
+    return {"key": key, "on_change": keep_in_url}
 
 
 def choose_time(

@@ -8,7 +8,6 @@ import streamlit as st
 from dbafs_core import Workspace
 from dbafs_core.clock import in_words, iso
 from dbafs_core.figures import outlook as figures
-from dbafs_core.forecasting.methods import METHODS
 from dbafs_core.planning import texts
 from dbafs_core.planning.outlook import Outlook
 from dbafs_core.settings.planning import LONGEST_WALK_M
@@ -37,8 +36,7 @@ def render(workspace: Workspace) -> None:
             "Cells (m)", sizes, format_func="{:g}".format, key="cell", bind="query-params"
         )
         with st.popover("More", icon=":material/tune:"):
-            now, index = operators.choose_now(), METHODS.index(default_method)
-            method = st.selectbox("Method", METHODS, index, key="method", bind="query-params")
+            now, method = operators.choose_now(), operators.choose_method(default_method)
     with slider, widgets.progress_bar() as progress:
         outlook = workspace.planning.outlook(
             now=now, method=method, walk_m=walk_m, cell_size_m=size_m, progress=progress
@@ -64,9 +62,7 @@ def show_moment(
     places = outlook.worst_places()
     left, right = st.columns([6, 5], gap="medium")
     with left:
-        with st.container(
-            horizontal=True, horizontal_alignment="distribute", vertical_alignment="center"
-        ):
+        with st.container(horizontal=True, gap="large", vertical_alignment="center"):
             shown = st.radio(
                 "Colour the cells by",
                 list(figures.MEASURES),

@@ -159,7 +159,9 @@ def show_map(workspace: Workspace, plan: Plan) -> None:
         ]
     if figures.no_parking_inside(plan):
         entries.append(swatch("No parking", figures.NO_PARKING_COLOUR, "line"))
-    widgets.show_deck(deck, key="plan", on_select=partial(plan_edits.choose_on_map, "plan"))
+    # A new key after each edit clears the selection, which dims the rest of the map.
+    key = f"plan-{view}-{len(plan.request.struck)}-{len(plan.request.pinned)}"
+    widgets.show_deck(deck, key=key, on_select=partial(plan_edits.choose_on_map, key))
     widgets.legend(*entries)
 
 

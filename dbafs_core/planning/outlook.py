@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import BoolArray, FloatArray
-from dbafs_core.clock import in_words
+from dbafs_core.clock import TimeLike, in_words, to_utc
 from dbafs_core.errors import DbafsError
 from dbafs_core.planning.cells import OutlookCells
 from dbafs_core.planning.pickup_rates import HOUR
@@ -43,8 +43,9 @@ class Outlook:
         """When the city as a whole has most pick-ups at risk."""
         return self.times[int(np.argmax(self.at_risk_per_hour.sum(axis=0)))]
 
-    def index_of(self, time: pd.Timestamp) -> int:
+    def index_of(self, time: TimeLike) -> int:
         """The step nearest to `time`."""
+        time = to_utc(time, self.timezone)
         if not self.now <= time <= self.times[-1] + self.step:
             raise DbafsError(
                 f"The outlook runs from {in_words(self.times[0], self.timezone)} to "
@@ -52,7 +53,7 @@ class Outlook:
             )
         return int(np.argmin(abs(self.times - time)))
 
-    def at(self, time: pd.Timestamp) -> pd.DataFrame:
+    def at(self, time: TimeLike) -> pd.DataFrame:
         """A row for each cell."""
         index = self.index_of(time)
         names = "walk_m", "chance_of_none", "pickups_per_hour", "at_risk_per_hour"

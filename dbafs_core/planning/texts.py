@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from dbafs_core.clock import in_words
+from dbafs_core.clock import in_words, period_in_words
 from dbafs_core.planning.outlook import Outlook
 from dbafs_core.planning.plan import Plan, Route, Stop
 from dbafs_core.planning.situation import Period
@@ -145,7 +145,7 @@ def replay_headline(replay: "Replay") -> str:
     beaten = int((summary["plan_lead_m"] > 0).sum())
     left_out = f" ({replay.days_left_out} more lacked data)" if replay.days_left_out else ""
     return (
-        f"On {days.nunique()} days from {days.min():%d %b %Y}{left_out}, the plan beat {beaten} of "
+        f"On {days.nunique()} days from {period_in_words(days.min(), days.max(), str(days.dt.tz))}{left_out}, the plan beat {beaten} of "
         f"the {len(summary) - 1} baselines in demand-weighted walk."
     )
 

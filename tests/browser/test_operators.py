@@ -64,9 +64,9 @@ def test_from_the_outlook_to_a_changed_plan_to_its_downloads(page, serve, small_
 
 
 def test_selecting_a_cell_opens_its_forecast(page, serve, small_city):
-    outlook = small_city.planning.outlook()
+    outlook = small_city.planning.outlook(method="mean")
     at = outlook.times[10]
-    page.goto(f"{serve(small_city)}/outlook?at={at:%Y-%m-%dT%H:%M}Z")
+    page.goto(f"{serve(small_city)}/outlook?at={at:%Y-%m-%dT%H:%M}Z&method=mean")
     expect(page.get_by_text(texts.moment_headline(outlook, at))).to_be_visible()
     settle(page)
     drawn = page.get_by_test_id("stDeckGlJsonChart")
@@ -75,6 +75,7 @@ def test_selecting_a_cell_opens_its_forecast(page, serve, small_city):
     expect(page.get_by_role("heading", name="Forecast", exact=True)).to_be_visible()
     view = in_url(page)
     assert pd.Timestamp(view["at"][0]) == at
+    assert view["method"] == ["mean"]
     middle = small_city.clusters().area.envelope.centroid
     assert abs(float(view["lat"][0]) - middle.y) < 0.005
     assert abs(float(view["lon"][0]) - middle.x) < 0.007
