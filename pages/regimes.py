@@ -1,6 +1,7 @@
 """Clusters that change by day and night, and how sure they are."""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
@@ -36,11 +37,10 @@ def render(workspace: Workspace) -> None:
     method = f"Random partition model, {prior.replace('xi', f'xi {options.xi:g}')}"
     widgets.context_line(workspace, period, f"{len(result.grid)} cells", method)
     cell = draw_maps(workspace, result)
-    with st.container():
-        for note in fit.notes:
-            st.caption(widgets.message(note))
-        if fit.warning:
-            st.warning(widgets.message(fit.warning), icon=":material/warning:")
+    if fit.warning:
+        st.warning(widgets.message(fit.warning), icon=":material/warning:")
+    for note in fit.notes:
+        st.caption(widgets.message(note))
     draw_charts(workspace, result, cell)
     if not workspace.read_only:
         st.header("Run again")
@@ -119,7 +119,11 @@ def draw_maps(workspace: Workspace, result: CityRegimes) -> int:
             key="view",
             bind="query-params",
             horizontal=True,
-            captions=["Colours are matched", "How sure is each cell?", "Who is with this cell?"],
+            captions=[
+                "Like clusters, like colours",
+                "How sure is each cell?",
+                "Who is with this cell?",
+            ],
             label_visibility="collapsed",
         )
         cells = len(result.grid)
@@ -131,14 +135,20 @@ def draw_maps(workspace: Workspace, result: CityRegimes) -> int:
     panels = figures.panels(result.fit, thesis, VIEWS[view], cell)
     settings, width_px = workspace.settings.dashboard, MAPS_WIDTH_PX // len(panels)
     for number, column in enumerate(st.columns(len(panels), gap="xsmall")):
-        panel, key = panels[number], f"regime-map-{number}"
+        # A map fades all but its selected cell, so a clicked map gets a new key to forget it.
+        clicks = st.session_state.get(f"clicks-{number}", 0)
+        panel, key = panels[number], f"regime-map-{number}-{clicks}"
         with column:
             st.markdown(f"**{panel.title}**  \n{panel.detail}")
             deck = figures.panel_map(panel, result.grid, cell, settings, width_px)
-            widgets.show_deck(deck, key, on_select=lambda key=key: pick_cell(key))
+            widgets.show_deck(deck, key, on_select=partial(pick_cell, key, number))
     if view == "Clusters":
-        entries = [] if thesis is None else widgets.cluster_swatches(thesis)
-        entries.append(widgets.swatch("Beyond the twelve largest", figures.SMALL_CLUSTER_COLOUR))
+        entries = [
+            "<span>Within a map, a colour is a cluster.</span>",
+            widgets.swatch("Clusters after the twelve largest", figures.SMALL_CLUSTER_COLOUR),
+        ]
+        if thesis is not None:
+            entries += ["<span>The thesis's:</span>", *widgets.cluster_swatches(thesis)]
     else:
         meaning = "Certainty" if view == "Certainty" else f"Chance of being with cell {cell}"
         entries = [widgets.gradient(meaning, "0%", "100%", BLUES)]
@@ -146,9 +156,10 @@ def draw_maps(workspace: Workspace, result: CityRegimes) -> int:
     return cell
 
 
-def pick_cell(key: str) -> None:
+def pick_cell(key: str, number: int) -> None:
     if picked := st.session_state[key].selection.objects.get("cells"):
         st.session_state.update(cell=picked[0]["cell"], view="Company")
+        st.session_state[f"clicks-{number}"] = st.session_state.get(f"clicks-{number}", 0) + 1
 
 
 def draw_charts(workspace: Workspace, result: CityRegimes, cell: int) -> None:

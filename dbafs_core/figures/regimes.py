@@ -30,7 +30,7 @@ from dbafs_core.patterns.regimes import Regime, RegimeFit
 from dbafs_core.patterns.regimes.matching import UNCOLOURED, match_colours
 from dbafs_core.settings.general import DashboardSettings
 
-MAP_HEIGHT_PX = 300
+MAP_HEIGHT_PX = 280
 SMALL_CLUSTER_COLOUR = "#d5dade"
 REGIME_COLOURS = {
     "weekday day": "#9ccfe8",
@@ -75,7 +75,9 @@ def _regime_panel(regime: Regime, colour_ids: IntArray, view: str, cell: int) ->
     else:
         shares, meaning = regime.certainty(), "certainty"
         low, high = regime.cluster_count_range()
-        detail = _counted(regime.cluster_count, "cluster") + f" ({low} to {high})" * (low < high)
+        detail = _counted(regime.cluster_count, "cluster") + f" (95%: {low} to {high})" * (
+            low < high
+        )
     if view == "certainty":
         detail = f"{shares.mean():.0%} certain on average"
     tooltips = [

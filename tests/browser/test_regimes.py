@@ -40,14 +40,19 @@ def test_a_run_outlives_its_tab_can_be_stopped_and_is_stored(page, serve, small_
 
 def test_a_click_shows_a_cells_company_and_a_map_can_be_applied(page, serve, small_city, copy_of):
     workspace = copy_of(small_city)
-    fit = workspace.regimes.fit(RegimeOptions(scheme="day-night", chains=1, iterations=60)).fit
+    fit = workspace.regimes.fit(
+        RegimeOptions(scheme="day-night", xi=2, chains=1, iterations=60)
+    ).fit
     page.goto(f"{serve(workspace)}/regimes?cell=0&view=Certainty")
     expect(page.get_by_text("Cell 0 and its fitted curve")).to_be_visible()
     certainty = f"{fit.regime('day').certainty().mean():.0%} certain on average"
     expect(page.get_by_text(certainty).first).to_be_visible()
     settle(page)
 
-    page.get_by_test_id("stDeckGlJsonChart").nth(1).click()
+    night = page.get_by_test_id("stDeckGlJsonChart").nth(1)
+    night.hover()
+    expect(night.locator(".deck-tooltip")).to_contain_text("certainty")  # the map is listening
+    night.click()
     expect(page).to_have_url(re.compile("view=Company"))
     settle(page)
     cell = int(page.get_by_role("spinbutton", name="Cell").input_value())

@@ -9,7 +9,7 @@ from dbafs_core.clustering import make_clusters
 from dbafs_core.patterns.regimes import RegimeOptions
 from dbafs_core.workspace.background import BackgroundJob
 
-QUICK = RegimeOptions(chains=1, iterations=60, xi=0.5)
+QUICK = RegimeOptions(chains=1, iterations=60, xi=2)
 
 
 @pytest.fixture(scope="module")

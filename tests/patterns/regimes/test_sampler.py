@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import gammaln
+from scipy.stats import chisquare
 
 from dbafs_core.patterns.regimes import RegimeOptions
 from dbafs_core.patterns.regimes.convergence import effective_sample_size
@@ -44,22 +45,36 @@ def exact_prior(kappa, xi, size_power=1, touching=QUEEN):
     return np.exp(log_weights) / np.exp(log_weights).sum()
 
 
-def sampled_prior(options, moves, sweeps, touching=QUEEN):
+def chain_without_data(options, moves, touching=QUEEN):
     """With every value missing, the likelihood is off."""
     schedule = Schedule(("only",), np.array([0]), np.array([], dtype=int), 3)
     graph = make_graph(6, np.argwhere(touching))
     values, design = np.full((3, 6), np.nan), np.ones((3, 2))
     model = Model(values, design, graph, schedule, schedule.windows(1), make_prior(options))
-    chain, draws = Chain(model, np.random.default_rng(1)), np.empty((sweeps, 6), dtype=int)
+    chain = Chain(model, np.random.default_rng(1))
     chain.moves = moves
-    for draw in draws:
-        chain.sweep()
-        draw[:] = chain.states[0].labels
+    return chain
 
-    def codes(partitions):  # each area's first cluster-mate, as digits
-        return (partitions[:, :, None] == partitions[:, None]).argmax(axis=2) @ 6 ** np.arange(6)
 
-    return np.bincount(codes(draws), minlength=6**6)[codes(PARTITIONS)] / sweeps
+def next_partition(chain, start=None):
+    (state,) = chain.states
+    if start is not None:
+        state.labels[:], state.sizes[:] = start, np.bincount(start, minlength=6)
+    chain.sweep()
+    return state.labels.copy()
+
+
+def codes(partitions):
+    """Each area's first cluster-mate, as the digits of a number."""
+    return (partitions[:, :, None] == partitions[:, None]).argmax(axis=2) @ 6 ** np.arange(6)
+
+
+def counts(draws):
+    return np.bincount(codes(draws), minlength=6**6)[codes(PARTITIONS)]
+
+
+def sampled_prior(chain, sweeps):
+    return counts(np.array([next_partition(chain) for _ in range(sweeps)])) / sweeps
 
 
 def total_variation(first, second):
@@ -71,23 +86,22 @@ def test_without_data_the_sampler_draws_equation_4_and_not_equation_6(reference_
     table = table.set_index("labels_row_major").loc[["-".join(map(str, p)) for p in PARTITIONS]]
     assert exact_prior(1, 0.25) == pytest.approx(table["p_eq4"].to_numpy())
 
-    frequencies = sampled_prior(RegimeOptions(kappa=1, xi=0.25), Moves(), 30_000)
+    frequencies = sampled_prior(
+        chain_without_data(RegimeOptions(kappa=1, xi=0.25), Moves()), 30_000
+    )
     assert frequencies @ (PARTITIONS.max(axis=1) + 1) == pytest.approx(1.2998, abs=0.01)
     assert total_variation(frequencies, table["p_eq4"]) < 0.015
     assert total_variation(frequencies, table["p_eq6_gibbs"]) > 0.25
 
 
-@pytest.mark.parametrize("moves", MOVES)
-def test_each_kind_of_move_keeps_the_prior_by_itself(moves):
-    frequencies = sampled_prior(RegimeOptions(kappa=2.5, xi=0.2), MOVES[moves], 12_000)
-    exact, clusters = exact_prior(2.5, 0.2), PARTITIONS.max(axis=1)
-    if moves == "patches":  # of two areas or more, so some partitions are out of their reach
-        assert exact[frequencies > 0].sum() > 0.85
-        exact = np.where(frequencies > 0, exact, 0) / exact[frequencies > 0].sum()
-    assert total_variation(frequencies, exact) < 0.06
-    assert np.bincount(clusters, frequencies) == pytest.approx(
-        np.bincount(clusters, exact), abs=0.02
-    )
+@pytest.mark.parametrize("moves", ["single areas", "patches", "splits and merges"])
+def test_each_kind_of_move_turns_exact_draws_into_exact_draws(moves):
+    chain = chain_without_data(RegimeOptions(kappa=3, xi=0.15), MOVES[moves])
+    exact = exact_prior(3, 0.15)
+    starts = np.random.default_rng(0).choice(PARTITIONS, 12_000, p=exact)
+    draws = np.array([next_partition(chain, start) for start in starts])
+    assert np.mean(codes(draws) != codes(starts)) > 1 / 3
+    assert chisquare(counts(draws), exact * len(draws)).pvalue > 0.001
 
 
 @pytest.mark.parametrize(
@@ -97,7 +111,7 @@ def test_the_two_simpler_priors_on_a_graph_with_an_island(prior, exact):
     touching = QUEEN.copy()
     touching[5] = touching[:, 5] = False
     options = RegimeOptions(kappa=2.5, xi=0.4, prior=prior)
-    frequencies = sampled_prior(options, Moves(1, 5, 2), 12_000, touching)
+    frequencies = sampled_prior(chain_without_data(options, Moves(1, 5, 2), touching), 12_000)
     assert total_variation(frequencies, exact_prior(*exact, touching)) < 0.06
 
 
