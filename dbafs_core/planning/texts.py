@@ -143,9 +143,10 @@ def counted(count: int, noun: str) -> str:
 def replay_headline(replay: "Replay") -> str:
     summary, days = replay.summary().set_index("strategy"), replay.days["now"]
     beaten = int((summary["plan_lead_m"] > 0).sum())
+    period = period_in_words(days.min(), days.max(), str(days.dt.tz))
     left_out = f" ({replay.days_left_out} more lacked data)" if replay.days_left_out else ""
     return (
-        f"On {days.nunique()} days from {period_in_words(days.min(), days.max(), str(days.dt.tz))}{left_out}, the plan beat {beaten} of "
+        f"On {days.nunique()} days from {period}{left_out}, the plan beat {beaten} of "
         f"the {len(summary) - 1} baselines in demand-weighted walk."
     )
 

@@ -54,7 +54,8 @@ class PrintMap:
         self.axes.add_collection(PathCollection(paths, **style), autolim=False)
 
     def dots(self, lat: ArrayLike, lon: ArrayLike, **style: Any) -> None:
-        self.axes.scatter(*self._plane.to_xy(lat, lon), **{"linewidths": 0, "zorder": 3} | style)
+        style.setdefault("linewidths", 0)
+        self.axes.scatter(*self._plane.to_xy(lat, lon), zorder=3, **style)
 
     def line(self, lat: ArrayLike, lon: ArrayLike, colour: str) -> None:
         self.axes.plot(*self._plane.to_xy(lat, lon), color=colour, linewidth=1.1, zorder=4)
@@ -91,7 +92,7 @@ class PrintMap:
         axes = self._panel.axes(left + 0.05, top_in + height + 0.06, min(2.4, width - 0.3), 0.08)
         scale = ScalarMappable(Normalize(0, top), LinearSegmentedColormap.from_list("", colours))
         bar = self._panel.figure.colorbar(scale, axes, orientation="horizontal", extend="max")
-        bar.outline.set_visible(False)  # type: ignore[operator]
+        bar.outline.set_visible(False)
         axes.tick_params(length=0, labelsize=7)
         axes.set_xlabel(label, loc="left", size=7.5, labelpad=2)
 

@@ -14,7 +14,7 @@ from matplotlib.textpath import text_to_path
 
 from dbafs_core.figures.report.canvas import WIDTH_IN, Panel
 from dbafs_core.figures.report.document import Drawing
-from dbafs_core.figures.style import GRID, INK, MUTED
+from dbafs_core.figures.style import GRID, MUTED
 
 TABLE_POINTS, COLUMN_GAP_IN, ROW_GAP_IN = 7.5, 0.11, 0.06
 LINE_IN_PER_POINT = 1.4 / 72
@@ -80,7 +80,7 @@ class Sheet:
         """One line, by inches from the left margin and from the top of the page."""
         baseline_in = self.height_in - top - points / 72
         x, y = (self._left_in + left) / self._width_in, baseline_in / self.height_in
-        page.text(x, y, text, size=points, **{"color": INK} | font)
+        page.text(x, y, text, size=points, **font)
 
     def _row_writer(
         self, widths_in: Sequence[float], numeric: Sequence[bool]
