@@ -8,6 +8,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.clustering.ward import dunn_index
 from dbafs_core.errors import DbafsError
 from dbafs_core.patterns.demand.correlation import Correlations, correlate
 from dbafs_core.patterns.demand.curves import DemandCurves
@@ -83,11 +84,8 @@ def check_cut(min_correlation: float, false_discovery_rate: float = FALSE_DISCOV
 
 
 def dunn(distances: FloatArray, labels: IntArray) -> float | None:
-    """The least distance between clusters over the greatest within one. Higher is better."""
-    together = labels[:, None] == labels[None, :]
-    if together.all() or not distances[together].any():
-        return None
-    return float(distances[~together].min() / distances[together].max())
+    """Higher is better. None for one cluster, or for all sites alone."""
+    return dunn_index(distances, labels) if 1 < len(set(labels)) < len(labels) else None
 
 
 def davies_bouldin(distances: FloatArray, labels: IntArray) -> float | None:
