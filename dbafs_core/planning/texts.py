@@ -68,11 +68,11 @@ def places_table(places: pd.DataFrame) -> pd.DataFrame:
         {
             "Rank": places["rank"],
             "From centre": places["place"],
+            "Position": list(map(position, places["lat"], places["lon"])),
+            "Worst at": places["worst_time"].dt.strftime("%a %H:%M"),
             "At risk": places["at_risk"].map(amount),
             "Pick-ups": places["pickups"].map(amount),
             "Walk": places["walk_m"].map("{:,.0f} m".format),
-            "Worst at": places["worst_time"].dt.strftime("%a %H:%M"),
-            "Position": list(map(position, places["lat"], places["lon"])),
         }
     )
 

@@ -70,12 +70,18 @@ def test_selecting_a_cell_opens_its_forecast(page, serve, small_city):
     expect(page.get_by_text(texts.moment_headline(outlook, at))).to_be_visible()
     settle(page)
     drawn = page.get_by_test_id("stDeckGlJsonChart")
-    drawn.hover()
-    drawn.click(delay=100)
+    # The map draws after the page has settled. A tooltip shows that its cells can be picked.
+    tooltip = drawn.get_by_text("Expected walk:")
+    for nudge in range(120):
+        drawn.hover(position={"x": 300 + nudge % 2, "y": 270})
+        page.wait_for_timeout(500)
+        if tooltip.is_visible():
+            break
+    place = tooltip.inner_text().split(" of the centre")[0]
+    drawn.click(position={"x": 300, "y": 270})
     expect(page.get_by_role("heading", name="Forecast", exact=True)).to_be_visible()
     view = in_url(page)
     assert pd.Timestamp(view["at"][0]) == at
     assert view["method"] == ["mean"]
-    middle = small_city.clusters().area.envelope.centroid
-    assert abs(float(view["lat"][0]) - middle.y) < 0.005
-    assert abs(float(view["lon"][0]) - middle.x) < 0.007
+    (cell,) = outlook.cells.grid.cell_of(float(view["lat"][0]), float(view["lon"][0]))
+    assert outlook.cells.names[cell] == place

@@ -83,7 +83,7 @@ def draw_outlook(outlook: Outlook, places: pd.DataFrame, panel: Panel) -> None:
     paper = _cells(panel, WIDTH_IN - HALF_IN, outlook, title, walk_m, top, walk.colours)
     paper.ramp("Metres to the nearest vehicle", top, walk.colours)
 
-    steps, axes = outlook.by_step(), panel.axes(0.5, 3.95, WIDTH_IN - 0.6, 1.05)
+    steps, axes = outlook.by_step(), panel.axes(0.5, 3.95, WIDTH_IN - 0.85, 1.05)
     for column, name, colour in (
         ("pickups", "Expected", ACCENT),
         ("at_risk", "At risk", HIGHLIGHT),

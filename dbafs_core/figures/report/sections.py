@@ -127,7 +127,7 @@ def accuracy_section(backtest: Backtest) -> Section:
     )
     explanation = (
         "RMSE and MAE are the root mean square and the mean absolute error of the forecast "
-        "distance to the nearest vehicle. The table averages each request's RMSE, while the charts "
+        "distance to the nearest vehicle. A method's RMSE is the mean over requests; the charts "
         "pool all forecasts, which gives higher figures. The adaptive method learns from a place's "
         "recent history and its surroundings; dbafs is a seasonal ARIMA model for each cluster; "
         "mean and naive repeat the recent average and the last value."
