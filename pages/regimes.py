@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -67,7 +68,7 @@ def introduce(workspace: Workspace, running: bool) -> None:
 def offer_run(workspace: Workspace, last: CityRegimes | None, running: bool) -> None:
     start = last.fit.options if last else RegimeOptions()
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        chosen = {
+        chosen: dict[str, Any] = {
             "kappa": st.number_input(
                 "kappa", 1e-100, 1e100, start.kappa, 0.5, "%g", width=130,
                 help="Higher favours more clusters.",
@@ -77,10 +78,10 @@ def offer_run(workspace: Workspace, last: CityRegimes | None, running: bool) -> 
                 help="Higher favours fewer clusters, with shorter borders.",
             ),
             "prior": st.selectbox(
-                "Prior", PRIORS, [*PRIORS].index(start.prior), PRIORS.get, width=150
+                "Prior", PRIORS, [*PRIORS].index(start.prior), PRIORS.__getitem__, width=150
             ),
             "scheme": st.selectbox(
-                "Regimes", SCHEMES, [*SCHEMES].index(start.scheme), SCHEMES.get, width=310
+                "Regimes", SCHEMES, [*SCHEMES].index(start.scheme), SCHEMES.__getitem__, width=310
             ),
             "iterations": st.number_input(
                 "Iterations", 40, None, start.iterations, 1000, width=150,

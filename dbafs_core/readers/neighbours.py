@@ -1,5 +1,6 @@
 """A list of the areas that touch: one pair of names in each row."""
 
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -55,8 +56,8 @@ def _pair_columns(table: pd.DataFrame) -> list[str]:
 
 
 def _key(name: str) -> str:
-    """Names that differ only in case, spacing or the spelling of a number are one name."""
+    """Case, spacing, Unicode form and the spelling of a number do not tell names apart."""
     try:
         return repr(float(name))
     except ValueError:
-        return "".join(name.casefold().replace("_", " ").split())
+        return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())

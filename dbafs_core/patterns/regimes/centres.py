@@ -96,7 +96,7 @@ def _regress(moments: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each area's coefficients in each regime, and each regime's residual variance."""
     gram, cross = moments[..., :-1, :-1], moments[..., :-1, -1]
     ridge = RIDGE * np.eye(gram.shape[-1])
-    coefficients = np.linalg.solve(gram + ridge, cross[..., None])[..., 0]
+    coefficients = np.linalg.solve(gram + ridge, cross[..., None])[..., 0].astype(float)
     errors = moments[..., -1, -1] - (coefficients * cross).sum(axis=-1)
     variances = errors.sum(axis=-1) / np.maximum(_counts(moments), 1)
     return coefficients, np.maximum(variances, LEAST_VARIANCE)

@@ -47,7 +47,7 @@ def make_prior(options: RegimeOptions) -> Prior:
     dirichlet, boundary = options.prior != "boundary", options.prior != "dirichlet"
     return Prior(
         log_kappa=math.log(options.kappa) if dirichlet else 0.0,
-        edge_cost=2.0 * float(options.xi) if boundary else 0.0,
+        edge_cost=2.0 * options.xi if boundary else 0.0,
         size_power=float(dirichlet),
-        zeta=float(options.zeta),
+        zeta=options.zeta,
     )

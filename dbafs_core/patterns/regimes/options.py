@@ -11,8 +11,9 @@ SCHEMES = ("week", "day-night", "weekday-weekend", "single")
 TRANSFORMS = ("auto", "log", "none")
 
 _CHOICES = {"prior": PRIORS, "scheme": SCHEMES, "transform": TRANSFORMS}
-_WHOLE_NUMBERS = {"chains": (1, 64), "iterations": (40, math.inf), "seed": (0, math.inf)}
-_NUMBERS = {
+_Ranges = dict[str, tuple[float, float]]
+_WHOLE_NUMBERS: _Ranges = {"chains": (1, 64), "iterations": (40, math.inf), "seed": (0, math.inf)}
+_NUMBERS: _Ranges = {
     "kappa": (1e-100, 1e100),
     "xi": (0, 1000),
     "zeta": (0, 0.999),
@@ -45,10 +46,13 @@ class RegimeOptions:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise DbafsError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
-        for name, limits in _WHOLE_NUMBERS.items():
-            _check_range(name, getattr(self, name), Integral, *limits)
-        for name, limits in _NUMBERS.items():
-            _check_range(name, getattr(self, name), Real, *limits)
+        for kind, ranges in ((Integral, _WHOLE_NUMBERS), (Real, _NUMBERS)):
+            for name, (low, high) in ranges.items():
+                _check_range(name, getattr(self, name), kind, low, high)
+        for name in _WHOLE_NUMBERS:  # numpy's numbers would not go into JSON
+            object.__setattr__(self, name, int(getattr(self, name)))
+        for name in _NUMBERS:
+            object.__setattr__(self, name, float(getattr(self, name)))
         if not 0 < self.evening_hour - self.morning_hour < 24:
             raise DbafsError(
                 "morning_hour must come before evening_hour and leave room for a night, "

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from dbafs_core.patterns.regimes.options import RegimeOptions
 from dbafs_core.patterns.regimes.scaling import Scaling, choose_scaling
 from dbafs_core.patterns.regimes.schedule import clock_schedule, harmonics, wall_minute_of_week
 
-Neighbours = pd.DataFrame | Iterable[Sequence[Hashable]]
+Neighbours: TypeAlias = pd.DataFrame | Iterable[Sequence[Hashable]]
 
 MOST_AREAS = 5000
 MOST_VALUES = 20_000_000

@@ -3,9 +3,10 @@
 import hashlib
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -32,15 +33,15 @@ def kernel(function: Function) -> Function:
     # numba's cache notices a change to the kernel's own file only, not to the functions it
     # calls. The name is part of the cache's key, so it carries a digest of them all.
     function.__qualname__ += f"_{_source_digest()}"
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_FLAGS)(function))
-    except RuntimeError:  # a read-only installation with no folder to cache in
-        return cast(Function, numba.njit(nogil=True, **_FLAGS)(function))
+    dispatcher: Any = numba.njit(nogil=True, **_FLAGS)(function)
+    with suppress(RuntimeError):  # a read-only installation may have no folder to cache in
+        dispatcher.enable_caching()
+    return dispatcher
 
 
 def compiled(function: Function) -> Function:
     """Compile as part of the kernels that call it. Called from Python, it stays Python."""
-    return cast(Function, register_jitable(**_FLAGS)(function))
+    return register_jitable(**_FLAGS)(function)
 
 
 @compiled

@@ -40,7 +40,7 @@ def draw_coefficients(
         for area in members:
             sides[area] = 0
         shift_effects(state, evidence.mean_terms, members, 1.0)
-        precision, pull = gather(state, evidence, graph, prior.zeta, members, sides, np.int64(1))
+        precision, pull = gather(state, evidence, graph, prior.zeta, members, sides, 1)
         add_prior(state.centre, state.spread, precision, pull)
         factorise(precision, pull)
         draw_gaussian(precision, pull, rng)
@@ -61,8 +61,8 @@ def draw_common_shift(
     """
     areas, terms = len(state.labels), len(state.centre)
     sides = np.full(areas, 0)
-    members = find_members(sides, np.int64(0), np.int64(0))
-    precision, shift = gather(state, evidence, graph, prior.zeta, members, sides, np.int64(1))
+    members = find_members(sides, 0, 0)
+    precision, shift = gather(state, evidence, graph, prior.zeta, members, sides, 1)
     for term in range(terms):
         precision[term, term] += 1.0 / state.spread[term]
         shift[term] -= state.centre[term] / state.spread[term]
