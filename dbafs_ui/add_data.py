@@ -118,9 +118,8 @@ def _choose_options(round_number: int) -> dict[str, Any]:
     chosen: dict[str, Any] = {"assume_timezone": zone}
     for name, (words, values) in CHOICES.items():
         key = f"{name}-{round_number}"
-        chosen[name] = values.get(
-            row.selectbox(label(words, name), values, None, key=key, **common)
-        )
+        picked = row.selectbox(label(words, name), values, None, key=key, **common)
+        chosen[name] = None if picked is None else values[picked]
     for name, words in TEXTS.items():
         text = row.text_input(label(words, name), key=f"{name}-{round_number}", **common)
         chosen[name] = text.strip() or None

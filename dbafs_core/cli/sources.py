@@ -127,9 +127,12 @@ def _logging() -> Iterator[None]:
 @contextmanager
 def _until_interrupted() -> Iterator[Event]:
     """Ctrl-C or SIGTERM ends the work at once. Every write is a transaction, so none is torn."""
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A shell starts background jobs with SIGINT ignored, so that one is set too.
+    stopping = signal.SIGINT, signal.SIGTERM
+    earlier = {number: signal.signal(number, signal.default_int_handler) for number in stopping}
     try:
         with suppress(KeyboardInterrupt):
             yield Event()
     finally:
-        signal.signal(signal.SIGTERM, earlier)
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

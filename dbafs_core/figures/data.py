@@ -34,6 +34,7 @@ def coverage_calendar(quality: Quality, height_px: int = 280) -> go.Figure:
     )
     rows = max(len(cells["y"]), _FEWEST_ROWS)
     figure.update_yaxes(range=[rows - 0.5, -0.5], showgrid=False, type="category", ticks="")
+    figure.update_yaxes(ticklabelstandoff=6)
     return figure.add_heatmap(
         **cells,
         zmin=0,

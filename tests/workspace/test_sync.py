@@ -127,7 +127,7 @@ def test_passwords_never_show(dbafs, city, database, postgres_url):
 
 
 def test_freiburg_is_the_same_from_sqlite_postgresql_and_a_source_table(
-    reference_data, freiburg, database, postgres_url, tmp_path
+    reference_data, city, database, postgres_url, tmp_path
 ):
     path = reference_data / "freiburg" / "positions.parquet"
     rows = pd.read_parquet(path)
@@ -138,20 +138,23 @@ def test_freiburg_is_the_same_from_sqlite_postgresql_and_a_source_table(
     database.execute("ALTER TABLE bikes ADD operator text")
     with database.cursor().copy("COPY bikes FROM STDIN (FORMAT csv)") as copy:
         copy.write(table.assign(operator=rows.operator).to_csv(header=False, index=False))
+    in_sqlite = city
+    in_sqlite.data.ingest(path)
     in_postgres = Workspace.create(tmp_path / "a", "Europe/Berlin", database=postgres_url)
     in_postgres.data.ingest(path)
     from_source = Workspace.create(tmp_path / "b", "Europe/Berlin")
     from_source.sources.sync(database=postgres_url, table="bikes", operator_column="operator")
 
-    place = 47.9959, 7.8494
-    expected = freiburg.distances(*place)
-    for workspace in (in_postgres, from_source):
+    place, forecasts = (47.9959, 7.8494), []
+    expected = in_sqlite.distances(*place)
+    for workspace in (in_sqlite, in_postgres, from_source):
         pd.testing.assert_series_equal(workspace.distances(*place), expected, check_exact=True)
-        workspace.configure(compute={"workers": 1})
-        workspace.fit(until=freiburg.clusters().end)
-        for method in ("dbafs", "adaptive"):
-            paths = [each.forecast(*place, method=method).path for each in (workspace, freiburg)]
-            pd.testing.assert_frame_equal(*paths, rtol=1e-6)
+        # A short fit keeps the test quick. The forecasts still read the last two weeks.
+        workspace.configure(compute={"workers": 1}, clustering={"k": 1, "cell_size_m": 1000})
+        workspace.fit(until="2022-06-14")
+        paths = [workspace.forecast(*place, method=name).path for name in ("dbafs", "adaptive")]
+        forecasts.append(pd.concat(paths))
+        pd.testing.assert_frame_equal(forecasts[-1], forecasts[0], rtol=1e-9)
     in_postgres.close()
 
     nearest = database.execute(
@@ -163,7 +166,7 @@ def test_freiburg_is_the_same_from_sqlite_postgresql_and_a_source_table(
     times, metres = zip(*nearest, strict=True)
     by_postgis = pd.Series(metres, pd.to_datetime(times, utc=True))
     known = expected.dropna()
-    assert len(known) > 2500
+    assert len(known) > 0.8 * len(expected)
     np.testing.assert_allclose(
         known, by_postgis.asof(known.index.tz_convert("UTC")), rtol=0, atol=0.001
     )
