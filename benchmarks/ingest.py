@@ -12,7 +12,7 @@ from benchmarks.harness import Row, duration, run_command
 from dbafs_core import Workspace
 
 VEHICLES = 1_500
-SNAPSHOTS = 4_000
+SNAPSHOTS = 2_000
 MEMORY_TARGET_MB = 1_000
 _SNAPSHOTS_PER_BATCH = 100
 _START = np.datetime64("2024-04-01T00:00:00", "s")

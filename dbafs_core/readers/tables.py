@@ -35,6 +35,7 @@ from dbafs_core.readers.values import (
     is_missing,
     parse_numbers,
     plain_word,
+    points_may_be_thousands,
     thousands_mark,
     without_grouping,
 )
@@ -81,7 +82,12 @@ def read_table(
     table = _without_padding(_joined(tables))
     mark = thousands_mark(column for column in table.columns if _is_text(column))
     frame = pd.DataFrame({name: _typed(table[name], mark) for name in table.column_names})
-    frame.attrs["notes"] = stream.notes
+    frame.attrs["notes"] = stream.notes + tuple(
+        f"In column {quoted(name)}, the point in numbers like 1.020 was read as a decimal mark. "
+        "If it marks thousands, save the numbers without it."
+        for name in table.column_names
+        if mark is None and _is_text(table[name]) and points_may_be_thousands(table[name])
+    )
     return frame
 
 

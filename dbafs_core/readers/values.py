@@ -86,6 +86,11 @@ def thousands_mark(columns: Iterable[pa.Array]) -> str | None:
     return ({".", ","} - decimal_marks).pop() if len(decimal_marks) == 1 else None
 
 
+def points_may_be_thousands(texts: pa.Array) -> bool:
+    """Whether whole numbers stand beside ones like 1.020, as counts do in much of Europe."""
+    return _any_match(texts, r"^[1-9]\d{0,2}$") and _any_match(texts, r"^[1-9]\d{0,2}\.\d{3}$")
+
+
 def without_grouping(texts: pa.Array, mark: str) -> pa.Array:
     """1.214 as 1214, for a table whose thousands mark is the point; likewise for the comma."""
     grouped = pc.match_substring_regex(texts, rf"^[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+$")

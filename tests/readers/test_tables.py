@@ -148,6 +148,11 @@ def test_one_column_shows_the_decimal_mark_of_all(read, content):
     assert read(content).to_dict("list") == {"a": [1214, 987], "b": [8.22, 9], "c": [1.5, 2]}
 
 
+def test_a_point_that_may_mark_thousands_is_mentioned(read):
+    assert "marks thousands" in read("a;b\n42;1\n1.020;2\n").attrs["notes"][0]
+    assert read("a;b\n42;1.5\n1.020;2\n").attrs["notes"] == ()
+
+
 def test_a_cell_that_is_no_number_is_named(read):
     with pytest.raises(DbafsError, match="Row 2 of column 'trips': 'about 7' is not a number"):
         number_column(read("day,trips\n2024-04-01,5\n2024-04-02,about 7\n").trips)
