@@ -170,7 +170,7 @@ def rank_shortages(workspace: Workspace, period: Period, now: str | None) -> Non
         outlook = workspace.planning.outlook(now=now, progress=progress)
     places = outlook.worst_places(10, period.start, period.end)
     time = places["worst_time"].iloc[0]
-    st.subheader(f"Where to add vehicles. The map shows {time:%a %H:%M}, when the first is worst.")
+    st.subheader(f"Add vehicles at these places first. The map shows {time:%a %H:%M}.")
     left, right = st.columns([6, 5], gap="medium")
     with left:
         operators.show_cells(workspace, outlook, time, MEASURES["At risk"], places, now)

@@ -6,10 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from dbafs_core.arrays import FloatArray
+from dbafs_core.arrays import BoolArray, FloatArray
 from dbafs_core.clock import DAY
 from dbafs_core.geography import Grid
-from dbafs_core.planning.pickup_rates import HOUR, PickupRates, fit_pickup_rates, poisson_deviance
+from dbafs_core.planning.pickup_rates import (
+    HOUR,
+    PickupRates,
+    fit_pickup_rates,
+    poisson_deviance,
+    recorded_hours,
+)
 
 if TYPE_CHECKING:
     from dbafs_core.patterns.demand import DemandCurves
@@ -47,8 +53,15 @@ class PickupRecord:
         )
         counts = np.zeros((len(grid), 24))
         np.add.at(counts, (cell[cell >= 0], hour[cell >= 0]), 1)
-        observed = ~np.isin(np.arange(24), (self.gaps - first) // HOUR) & counts.any()
+        observed = ~np.isin(np.arange(24), (self.gaps - first) // HOUR) & self._recorded(first)
         return counts[:, observed], pd.date_range(first + HOUR / 2, periods=24, freq="h")[observed]
+
+    def _recorded(self, first: pd.Timestamp) -> BoolArray:
+        """For the 24 hours from `first`. Zeros in an outage would favour the lower estimate."""
+        origin = first - HOUR * int(np.ceil((first - self.start) / HOUR))
+        hours = ((self.table["time"] - origin) // HOUR).to_numpy()
+        by_hour = np.bincount(hours[hours >= 0], minlength=(self.end - origin) // HOUR + 1)
+        return recorded_hours(by_hour)[(first - origin) // HOUR :][:24]
 
 
 @dataclass(frozen=True)

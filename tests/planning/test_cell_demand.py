@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,3 +53,11 @@ def test_smaller_cells_share_the_curves_of_the_cell_they_lie_in(record):
     thirds = make_grid(GRID.plane.unproject(shapely.union_all(GRID.squares).buffer(-1)), 500 / 3)
     fine = from_curves(record, thirds, GRID, curves, times)
     assert fine.sum() == pytest.approx(expected.sum(), rel=0.03)
+
+
+def test_hours_in_which_pickups_were_not_recorded_are_not_scored(record):
+    lost = record.table["time"].between(at(6 * DAY), at(8 * DAY + 18 * 60))
+    holed = replace(record, table=record.table[~lost])
+    counts, middles = holed.hourly_counts(GRID, at(8 * DAY))
+    assert middles.hour.tolist() == [18, 19, 20, 21, 22, 23]
+    assert counts.sum() == holed.table["time"].between(at(8 * DAY), at(9 * DAY)).sum()
