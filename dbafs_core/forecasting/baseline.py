@@ -17,7 +17,9 @@ SPREAD_KERNEL = Kernel(60, 0.3)
 UNKNOWN_SPREAD = 0.31
 """Between two random scatterings of a fleet, √distance differs by about this × √mean distance."""
 
-_CHANGE_M = 20
+JITTER_M = 20
+"""A smaller change of the distance is GPS noise."""
+
 _PRIOR_CHANGES = 3
 _CEILING_TIMES_FARTHEST = 3
 
@@ -69,7 +71,7 @@ def find_baseline(evidence: Evidence, profiler: Profiler) -> Baseline:
         spread=trust * spread.future + (1 - trust) * guess,
         overall_spread=trust * spread.level + (1 - trust) * guess,
         recent_spread=trust * recent + (1 - trust) * guess,
-        own_ratios=_relative_quantiles((evidence.metres + 1) / (usual.past + _CHANGE_M)),
+        own_ratios=_relative_quantiles((evidence.metres + 1) / (usual.past + JITTER_M)),
         trust=trust,
     )
 
@@ -77,7 +79,7 @@ def find_baseline(evidence: Evidence, profiler: Profiler) -> Baseline:
 def _trust(evidence: Evidence) -> FloatArray:
     """How far a place's own spread counts: little after a few hours, or after a few changes."""
     days = evidence.observed.sum(axis=1, keepdims=True) / evidence.lags
-    changes = np.sum(np.abs(np.diff(evidence.metres)) > _CHANGE_M, axis=1, keepdims=True)
+    changes = np.sum(np.abs(np.diff(evidence.metres)) > JITTER_M, axis=1, keepdims=True)
     return days / (days + 0.5) * changes / (changes + _PRIOR_CHANGES)
 
 

@@ -28,7 +28,7 @@ PRIOR_WEIGHTS: Weights = {
 _STEADY = ("pattern.", "neighbours.pattern", "conditions.level", "conditions.peaks")
 """Signals that are worth as much at one horizon as at another."""
 
-_NEVER_NEGATIVE = ("level.", "neighbours.", "city.", "present.", "second.")
+_NEVER_NEGATIVE = ("level.", "neighbours.", "city.", "present.", "standing.", "second.")
 """A steady fleet can teach that longer distances now mean shorter ones later. One that grows
 would prove it wrong."""
 

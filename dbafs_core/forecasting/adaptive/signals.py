@@ -6,7 +6,7 @@ All scale with the distances themselves, so that their weights still hold when t
 import numpy as np
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.forecasting.baseline import Baseline
+from dbafs_core.forecasting.baseline import JITTER_M, Baseline
 from dbafs_core.forecasting.evidence import Evidence
 from dbafs_core.forecasting.profiles import USUAL, Kernel, Profile, Profiler, latest, recent_means
 
@@ -62,10 +62,19 @@ def _present(evidence: Evidence, usual: Profile, on_the_spot: FloatArray) -> Sig
     return {
         "present.last": last * (1 - on_the_spot),
         "present.hour": last_hour * (1 - on_the_spot),
+        # A vehicle that has stood for long tends to stay.
+        "standing.last": last * (1 - on_the_spot) * np.log1p(_standing_hours(evidence)),
         "spot.last": last * on_the_spot,
         "second.now": (second - usual_second) * (1 - on_the_spot),
         "second.spot": (second - usual.future) * on_the_spot,
     }
+
+
+def _standing_hours(evidence: Evidence) -> FloatArray:
+    """For how long the distance has been what it is now, which needs no vehicle ids."""
+    moved = np.abs(evidence.metres - evidence.last_m[:, None]) > JITTER_M
+    steps = np.sum((np.cumsum(moved[:, ::-1], axis=1) == 0) & evidence.observed[:, ::-1], axis=1)
+    return steps[:, None] * evidence.step_minutes / 60
 
 
 def condition_signals(
