@@ -10,6 +10,7 @@ from dbafs_core.figures.style import ACCENT, BLUES, HIGHLIGHT, INK
 from dbafs_core.patterns.demand import SiteClusters, SiteCurves, site_table
 from dbafs_core.patterns.demand.clusters import MIN_CORRELATION
 from dbafs_core.patterns.demand.events import is_weekend
+from dbafs_core.words import counted
 from dbafs_core.workspace.demand import CityDemand
 from dbafs_ui import widgets
 from dbafs_ui.page import one_long_job, run_page
@@ -148,8 +149,8 @@ def draw_groups(workspace: Workspace, demand: CityDemand) -> SiteClusters:
     clusters = workspace.demand.clusters(demand, round(cut, 6))
     groups = clusters.sizes[clusters.sizes > 1]
     answer.markdown(
-        f"**{groups.sum()} of {len(clusters.members)} cells fall into {len(groups)} "
-        f"group{'s' * (len(groups) != 1)}.** A correlation counts only if it is "
+        f"**{groups.sum()} of {len(clusters.members)} cells fall into "
+        f"{counted(len(groups), 'group')}.** A correlation counts only if it is "
         f"significant over these {len(demand.curves.days)} days."
     )
     left, right = st.columns(2, gap="medium")

@@ -16,6 +16,7 @@ from dbafs_core.planning.situation import Situation
 from dbafs_core.planning.territory import Place
 from dbafs_core.planning.walks import Demand
 from dbafs_core.progress import Progress, silent
+from dbafs_core.words import counted
 
 STRUCK_RADIUS_M = 100
 FURTHEST_DEPOT_M = 100_000
@@ -141,7 +142,8 @@ def _cautions(situation: Situation, request: PlanRequest, routes: Sequence[Route
     if situation.turnover.days < FEW_DAYS:
         notes.append(
             f"The plan rests on little history: {sites.pickup_count:,} pick-ups, and these hours "
-            f"on {situation.turnover.days} earlier day(s). A week or more gives a steadier plan."
+            f"on {counted(situation.turnover.days, 'earlier day')}. A week or more gives a "
+            "steadier plan."
         )
     if request.depot is None:
         notes.append("No depot is set, so the vans start and end at the centre of demand.")

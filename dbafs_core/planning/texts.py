@@ -9,6 +9,7 @@ from dbafs_core.clock import in_words, period_in_words
 from dbafs_core.planning.outlook import Outlook
 from dbafs_core.planning.plan import Plan, Route, Stop
 from dbafs_core.planning.situation import Period
+from dbafs_core.words import counted
 
 if TYPE_CHECKING:
     from dbafs_core.planning.replay import Replay
@@ -134,10 +135,6 @@ def route_in_words(route: Route) -> str:
         f"{counted(route.vehicles, 'vehicle')}, {len(route.stops)} stops, "
         f"{route.length_km:.1f} km, about {route.minutes:.0f} minutes"
     )
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def replay_headline(replay: "Replay") -> str:

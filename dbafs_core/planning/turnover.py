@@ -13,6 +13,7 @@ from scipy.optimize import isotonic_regression
 from scipy.spatial import KDTree
 
 from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.clock import DAY
 from dbafs_core.history import PositionHistory, tracking
 from dbafs_core.planning.territory import Territory
 from dbafs_core.planning.walks import RING_MIDDLES_M
@@ -88,7 +89,7 @@ def _same_time_on_earlier_days(
     now: pd.Timestamp, latest: pd.Timestamp, timezone: str
 ) -> pd.DatetimeIndex:
     clock = now.tz_convert(timezone).tz_localize(None)
-    first = max(1, int(np.ceil((now - latest) / pd.Timedelta(days=1))))
+    first = max(1, int(np.ceil((now - latest) / DAY)))
     days = clock - pd.to_timedelta(np.arange(first, first + DAYS_LOOKED_AT), unit="D")
     times = days.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
     return times.dropna().tz_convert("UTC")

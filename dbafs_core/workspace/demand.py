@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from dbafs_core.clock import DAY, TimeLike, period_in_words
-from dbafs_core.errors import DbafsError, NotReadyError
+from dbafs_core.errors import NotReadyError
 from dbafs_core.geography import Grid
 from dbafs_core.memo import Memo
 from dbafs_core.patterns.demand import DemandCurves, SiteClusters, cluster_sites, fit_demand
@@ -16,10 +15,10 @@ from dbafs_core.patterns.demand.events import observed_days, recorded_days, wall
 from dbafs_core.patterns.demand.tables import from_tables, to_tables
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.observed import observed_steps
+from dbafs_core.workspace.observed import latest_weeks, observations_version, observed_steps
+from dbafs_core.workspace.stored_grid import cell_table, grid_document, load_grid
 
 KIND, FORMAT_VERSION = "demand curves", 1
-MOST_WEEKS = 520
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +58,8 @@ class Demand:
         """The stored curves or, if there are none, a fit that is kept in memory only."""
         if (stored := self.stored()) is not None:
             return stored
-        city, period = self._city, self._period()
-        cells = city.grid().centres_xy.tobytes()
-        version = city.data_revision(), city.settings.history, city.timezone, cells, period
+        period = self._period()
+        version = observations_version(self._city, self._city.grid()), period
         return self._unstored.get(
             version, lambda: self._estimate(period, COMPONENTS, KNOTS, progress)
         )
@@ -81,9 +79,9 @@ class Demand:
     def _period(
         self, until: TimeLike | None = None, weeks: float | None = None
     ) -> tuple[pd.Timestamp, pd.Timestamp]:
-        if weeks is not None and not 0 < weeks <= MOST_WEEKS:
-            raise DbafsError(f"The weeks must be above 0 and at most {MOST_WEEKS}, not {weeks:g}.")
-        return self._city.training_period(weeks or self._city.settings.clustering.weeks, until)
+        if weeks is None:
+            return self._city.training_period(self._city.settings.clustering.weeks, until)
+        return latest_weeks(self._city, weeks, until)
 
     def _estimate(
         self,
@@ -131,17 +129,15 @@ class Demand:
             "curves": curves,
             "start": demand.start.isoformat(),
             "end": demand.end.isoformat(),
-            "grid": {"crs": grid.crs, "cell_size_m": grid.cell_size_m, "origin_xy": grid.origin_xy},
+            "grid": grid_document(grid),
         }
-        tables["cells"] = pd.DataFrame({"row": grid.rows, "column": grid.columns})
+        tables["cells"] = cell_table(grid)
         self._city.store.results.save(KIND, FORMAT_VERSION, document, tables)
 
     def _load(self) -> CityDemand | None:
         stored = self._city.store.results.load(KIND, FORMAT_VERSION)
         if stored is None:
             return None
-        document, layout = stored.document, stored.document["grid"]
-        rows, columns = stored.tables["cells"].to_numpy(np.int64).T
-        grid = Grid(layout["crs"], layout["cell_size_m"], tuple(layout["origin_xy"]), rows, columns)
+        document, grid = stored.document, load_grid(stored)
         start, end = pd.Timestamp(document["start"]), pd.Timestamp(document["end"])
         return CityDemand(from_tables(document["curves"], stored.tables), grid, start, end)

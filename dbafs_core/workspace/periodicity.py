@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from dbafs_core.clock import TimeLike, period_in_words
@@ -18,10 +17,15 @@ from dbafs_core.patterns.periodicity.hourly import (
 from dbafs_core.patterns.periodicity.rhythms import Rhythms, find_rhythms
 from dbafs_core.progress import Progress, silent
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.observed import observed_steps
+from dbafs_core.workspace.observed import (
+    cell_distances,
+    latest_weeks,
+    observations_version,
+    observed_steps,
+)
 
 QUANTITIES = ("distances", "pickups")
-WEEKS, MOST_WEEKS = 8, 520
+WEEKS = 8
 TIME_LIMIT_S = 10.0
 
 
@@ -55,19 +59,8 @@ class Periodicity:
         """The lags, in hours, that best explain the latest weeks of "distances" or "pickups"."""
         if quantity not in QUANTITIES:
             raise DbafsError(f"The quantity is {' or '.join(QUANTITIES)}, not {quantity!r}.")
-        if not 0 < weeks <= MOST_WEEKS:
-            raise DbafsError(f"The weeks must be above 0 and at most {MOST_WEEKS}, not {weeks:g}.")
-        city = self._city
-        period, grid = city.training_period(weeks, until), city.grid()
-        cells = grid.centres_xy.tobytes()
-        version = (
-            city.data_revision(),
-            city.settings.history,
-            city.timezone,
-            cells,
-            period,
-            quantity,
-        )
+        period, grid = latest_weeks(self._city, weeks, until), self._city.grid()
+        version = observations_version(self._city, grid), period, quantity
 
         def find() -> CityRhythms:
             hourly = self._hourly.get(
@@ -107,10 +100,10 @@ class Periodicity:
             raise NotReadyError(f"There is no data from {words}. Choose another period.")
         if quantity == "distances":
             progress("Measuring distances for each cell", 0.0)
-            found = history.distances(grid.lat, grid.lon, start, end)
-            # A series recorded in another cell says nothing about this one.
-            metres = np.where(found.offset_m[:, None] <= grid.cell_size_m / 2, found.metres, np.nan)
-            return hourly_log_distances(metres, found.times, timezone)
+            metres = cell_distances(history, grid, start, end)
+            return hourly_log_distances(
+                metres.to_numpy().T, pd.DatetimeIndex(metres.index), timezone
+            )
         pickups = history.pickups(start, end, progress)
         cells = grid.cell_of(pickups["lat"], pickups["lon"])
         times = pd.DatetimeIndex(pickups["time"])

@@ -120,19 +120,16 @@ class Reports:
         city, planning = self._city, self._city.service(Planning)
         period = planning.period(now, at)
         history, record = city.history().until(period.now), planning.pickup_record(period.now)
-        has_positions = isinstance(history, PositionHistory)
-        fleet = (
-            history.fleet_size(record.start, record.end)
-            if isinstance(history, PositionHistory)
-            else None
-        )
+        fleet = None
+        if isinstance(history, PositionHistory):
+            fleet = history.fleet_size(record.start, record.end)
         builders: dict[str, Callable[[], Section]] = {
             "data": lambda: sections.data_section(history.first, record, fleet),
             "clusters": lambda: sections.cluster_section(city.clusters(), city.timezone),
             "outlook": lambda: sections.outlook_section(outlook()),
             "plan": lambda: (
                 sections.plan_section(plan())
-                if has_positions
+                if planning.has_positions()
                 else sections.shortage_section(outlook(), period)
             ),
             "accuracy": lambda: sections.accuracy_section(city.service(Evaluation).latest()),

@@ -7,12 +7,11 @@ import pandas as pd
 import shapely
 
 from dbafs_core.clustering import Cells, Cluster, Clusters
-from dbafs_core.geography import Grid
 from dbafs_core.storage import Store
+from dbafs_core.workspace.stored_grid import cell_table, grid_document, load_grid
 
 KIND = "clusters"
 FORMAT_VERSION = 1
-_LAYOUT = ["row", "column", "cluster", "pickups"]
 
 
 def save_clusters(store: Store, clusters: Clusters) -> None:
@@ -24,13 +23,12 @@ def save_clusters(store: Store, clusters: Clusters) -> None:
         "start": cells.start.isoformat(),
         "end": cells.end.isoformat(),
         "observed_days": cells.observed_days,
-        "grid": {"crs": grid.crs, "cell_size_m": grid.cell_size_m, "origin_xy": grid.origin_xy},
+        "grid": grid_document(grid),
         "area": json.loads(shapely.to_geojson(cells.area)),
         "clusters": clusters.to_geojson(),
     }
-    layout = grid.rows, grid.columns, clusters.labels, cells.pickups
     tables = {
-        "cells": pd.DataFrame(dict(zip(_LAYOUT, layout, strict=True))),
+        "cells": cell_table(grid).assign(cluster=clusters.labels, pickups=cells.pickups),
         "neighbours": pd.DataFrame(grid.neighbour_pairs(), columns=["first", "second"]),
         "statistics": cells.statistics,
         "profiles": pd.DataFrame(cells.profiles).rename(columns=str),
@@ -44,15 +42,10 @@ def load_clusters(store: Store) -> Clusters | None:
     if stored is None:
         return None
     document, tables = stored.document, stored.tables
-    rows, columns, labels, pickups = tables["cells"][_LAYOUT].to_numpy(np.int64).T
-    layout = document["grid"]
-    origin_xy, pairs = (
-        tuple(layout["origin_xy"]),
-        tables["neighbours"].to_numpy(np.int64) if "neighbours" in tables else None,
-    )  # TEMP
+    labels, pickups = tables["cells"][["cluster", "pickups"]].to_numpy(np.int64).T
     cells = Cells(
         area=shapely.geometry.shape(document["area"]),
-        grid=Grid(layout["crs"], layout["cell_size_m"], origin_xy, rows, columns, pairs),
+        grid=load_grid(stored, tables["neighbours"].to_numpy(np.int64)),
         start=pd.Timestamp(document["start"]),
         end=pd.Timestamp(document["end"]),
         observed_days=document["observed_days"],

@@ -11,6 +11,7 @@ from dbafs_core.patterns.regimes import Regime, RegimeFit, RegimeOptions
 from dbafs_core.patterns.regimes.results import CURVE_COLUMNS
 from dbafs_core.storage import Store
 from dbafs_core.storage.documents import from_document, to_document
+from dbafs_core.workspace.stored_grid import cell_table, grid_document, load_grid
 
 KIND, FORMAT_VERSION = "regimes", 1
 _PLAIN_TABLES = ("timeline", "changepoints", "similarity", "convergence")
@@ -34,7 +35,7 @@ def save_regimes(store: Store, result: CityRegimes) -> None:
         "start": result.start.isoformat(),
         "end": result.end.isoformat(),
         "step_minutes": result.step_minutes,
-        "grid": {"crs": grid.crs, "cell_size_m": grid.cell_size_m, "origin_xy": grid.origin_xy},
+        "grid": grid_document(grid),
         "options": to_document(fit.options),
         "names": [regime.name for regime in fit.regimes],
         "chain_agreements": [None if math.isnan(each) else each for each in agreements],
@@ -45,7 +46,7 @@ def save_regimes(store: Store, result: CityRegimes) -> None:
     }
     curves = fit.curves.reshape(len(CURVE_COLUMNS), -1).T
     tables = {name: getattr(fit, name) for name in _PLAIN_TABLES} | {
-        "cells": pd.DataFrame({"row": grid.rows, "column": grid.columns}),
+        "cells": cell_table(grid),
         "labels": pd.DataFrame({regime.name: regime.labels for regime in fit.regimes}),
         "draws": pd.DataFrame({regime.name: regime.draws.ravel() for regime in fit.regimes}),
         "curves": pd.DataFrame(curves, columns=CURVE_COLUMNS, dtype=np.float32),
@@ -57,9 +58,7 @@ def load_regimes(store: Store) -> CityRegimes | None:
     stored = store.results.load(KIND, FORMAT_VERSION)
     if stored is None:
         return None
-    document, tables, layout = stored.document, stored.tables, stored.document["grid"]
-    rows, columns = tables["cells"].to_numpy(np.int64).T
-    grid = Grid(layout["crs"], layout["cell_size_m"], tuple(layout["origin_xy"]), rows, columns)
+    document, tables, grid = stored.document, stored.tables, load_grid(stored)
     regimes = tuple(
         Regime(
             name=name,

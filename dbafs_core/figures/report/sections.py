@@ -15,6 +15,7 @@ from dbafs_core.planning.cell_demand import PickupRecord
 from dbafs_core.planning.outlook import Outlook
 from dbafs_core.planning.plan import Plan, Route, Stop
 from dbafs_core.planning.situation import Period
+from dbafs_core.words import counted
 
 TITLES = {
     "data": "The data",
@@ -50,7 +51,7 @@ def data_section(first: pd.Timestamp, record: PickupRecord, fleet: pd.Series | N
 
 def cluster_section(clusters: Clusters, timezone: str) -> Section:
     lead = (
-        f"The city falls into {texts.counted(len(clusters.clusters), 'cluster')} of cells with "
+        f"The city falls into {counted(len(clusters.clusters), 'cluster')} of cells with "
         f"a similar weekly pattern of availability, learned from "
         f"{period_in_words(clusters.start, clusters.end, timezone)}. "
         f"Cells are {clusters.grid.cell_size_m:g} m wide."

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import BoolArray
+from dbafs_core.clock import DAY
 from dbafs_core.errors import DbafsError
 from dbafs_core.patterns.demand.site import SiteEvents, SiteId
 
-DAY = pd.Timedelta(days=1)
 # A run of days with no event anywhere is a hole in the record if it should have held this many.
 EVENTS_MISSED_IN_A_HOLE = 100
 # A day counts if it was observed nearly as long as a good day is, and for half of it at least.
