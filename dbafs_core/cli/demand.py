@@ -10,10 +10,10 @@ from dbafs_core.cli.common import (
     JsonOption,
     UntilOption,
     WorkspaceOption,
-    emit,
     open_workspace,
     progress_bar,
 )
+from dbafs_core.cli.output import answer, protect_inputs, write_csv
 from dbafs_core.errors import DbafsError
 from dbafs_core.progress import Progress
 
@@ -54,11 +54,10 @@ def demand(
     as_json: JsonOption = False,
 ) -> None:
     """Fit daily demand curves to each cell or station, and cluster those that move together."""
-    from dbafs_core.files import write_atomically
     from dbafs_core.patterns.demand.clusters import check_cut, cluster_sites, site_table
-    from dbafs_core.spreadsheets import to_csv
 
     check_cut(min_correlation)
+    protect_inputs(out, events=events)
     if events and (weeks is not None or until):
         raise DbafsError("--weeks and --until apply to a workspace. Leave them out with --events.")
     if not events and (timezone or workers):
@@ -66,9 +65,10 @@ def demand(
     with progress_bar() as progress:
         if events:
             curves = _fit_file(events, timezone, components, knots, workers, progress)
-            places = {}
+            workspace, places = None, {}
         else:
-            fitted = open_workspace(folder).demand.fit(
+            workspace = open_workspace(folder)
+            fitted = workspace.demand.fit(
                 until, weeks=weeks, components=components, knots=knots, progress=progress
             )
             curves, places = fitted.curves, {"lat": fitted.grid.lat, "lon": fitted.grid.lon}
@@ -76,7 +76,7 @@ def demand(
         clusters = cluster_sites(curves, min_correlation=min_correlation)
     sites = site_table(curves, clusters).assign(**places)
     if out:
-        write_atomically(out, to_csv(sites).encode())
+        write_csv(out, sites)
     document = {
         "days": len(curves.days),
         "clusters": len(clusters.sizes),
@@ -85,7 +85,7 @@ def demand(
         "notes": curves.notes,
         "sites": sites.to_dict("records"),
     }
-    emit(as_json, document, _text(curves, clusters, sites))
+    answer(workspace, as_json, document, [_text(curves, clusters, sites)])
 
 
 def _fit_file(

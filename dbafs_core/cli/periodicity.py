@@ -11,10 +11,10 @@ from dbafs_core.cli.common import (
     JsonOption,
     UntilOption,
     WorkspaceOption,
-    emit,
     open_workspace,
     progress_bar,
 )
+from dbafs_core.cli.output import answer, protect_inputs, write_csv
 from dbafs_core.errors import DbafsError
 
 if TYPE_CHECKING:
@@ -67,11 +67,10 @@ def periodicity(
     as_json: JsonOption = False,
 ) -> None:
     """Find the few lags that best explain each series: its rhythms."""
-    from dbafs_core.files import write_atomically
     from dbafs_core.patterns.periodicity import sparse_autoregression
     from dbafs_core.patterns.periodicity.words import WEEK_HOURS
-    from dbafs_core.spreadsheets import to_csv
 
+    protect_inputs(out, series=series)
     if series:
         from dbafs_core.readers.series import read_series
 
@@ -88,15 +87,16 @@ def periodicity(
             candidates=None if candidates is None else _lags(candidates),
             time_limit_s=time_limit,
         )
-        notes = table.attrs["notes"]
+        workspace, notes = None, table.attrs["notes"]
         hourly = table.index[1] - table.index[0] == timedelta(hours=1)
     else:
         from dbafs_core.workspace.periodicity import WEEKS
 
         _refuse("--series", method=method, segment=segment, candidates=candidates)
         _refuse("--series", timezone=timezone, reach_back=reach_back or None, centre=centre or None)
+        workspace = open_workspace(folder)
         with progress_bar() as progress:
-            found = open_workspace(folder).periodicity.rhythms(
+            found = workspace.periodicity.rhythms(
                 quantity or "distances",
                 order=order,
                 sparsity=sparsity,
@@ -107,11 +107,11 @@ def periodicity(
             )
         fit, notes, hourly = found.rhythms.fit, found.rhythms.notes, True
     if out:
-        write_atomically(out, to_csv(fit.table()).encode())
+        write_csv(out, fit.table())
     keys = ("lags", "objective", "optimal", "gap", "rows", "rows_left_out")
     document = {key: getattr(fit, key) for key in keys}
     document |= {"weights": fit.mean_weights, "notes": notes}
-    emit(as_json, document, "\n".join([_text(fit, hourly), *notes]))
+    answer(workspace, as_json, document, [_text(fit, hourly), *notes])
 
 
 def _refuse(needs: str, **options: object) -> None:

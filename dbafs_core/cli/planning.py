@@ -14,6 +14,7 @@ from dbafs_core.cli.common import (
     open_workspace,
     progress_bar,
 )
+from dbafs_core.cli.output import answer, write_csv
 from dbafs_core.errors import DbafsError
 from dbafs_core.files import write_atomically
 
@@ -72,7 +73,7 @@ def outlook(
     }
     tables = texts.places_table(places), texts.hours_table(hours)
     lines = [texts.outlook_headline(found), *map(_printed, tables), *found.notes]
-    _answer(workspace, as_json, document, [*lines, texts.OUTLOOK_BASIS])
+    answer(workspace, as_json, document, [*lines, texts.OUTLOOK_BASIS])
 
 
 @commands.command()
@@ -100,7 +101,9 @@ def plan(
 
     workspace = open_workspace(folder)
     if not workspace.planning.has_positions():
-        return _rank_shortages(workspace, workspace.planning.period(now, at, hours), out, as_json)
+        return _rank_shortages(
+            workspace, now, workspace.planning.period(now, at, hours), out, as_json
+        )
     with progress_bar() as progress:
         found = workspace.planning.plan(
             moves,
@@ -121,17 +124,17 @@ def plan(
     for route in found.routes:
         table = _printed(texts.stops_table(route.stops))
         lines.append(f"\nVan {route.van}: {texts.route_in_words(route)}{table}")
-    return _answer(workspace, as_json, plan_document(found), [*lines, *texts.plan_notes(found)])
+    return answer(workspace, as_json, plan_document(found), [*lines, *texts.plan_notes(found)])
 
 
 def _rank_shortages(
-    workspace: "Workspace", period: "Period", out: Path | None, as_json: bool
+    workspace: "Workspace", now: str | None, period: "Period", out: Path | None, as_json: bool
 ) -> None:
     from dbafs_core.planning import texts
     from dbafs_core.planning.exports import period_document
 
     with progress_bar() as progress:
-        found = workspace.planning.outlook(now=period.now, progress=progress)
+        found = workspace.planning.outlook(now=now, progress=progress)
     places = found.worst_places(10, period.start, period.end)
     if out is not None:
         _write_csv(out, places)
@@ -139,7 +142,7 @@ def _rank_shortages(
     times = period_document(period, found.timezone)
     document = {**times, "moves": [], "places": _records(places), "notes": notes}
     heading = f"Where to add vehicles for {texts.target_in_words(period, found.timezone)}:"
-    _answer(workspace, as_json, document, [heading, _printed(texts.places_table(places)), *notes])
+    answer(workspace, as_json, document, [heading, _printed(texts.places_table(places)), *notes])
 
 
 @commands.command()
@@ -179,7 +182,7 @@ def replay(
         "notes": [texts.REPLAY_LIMITS],
     }
     lines = [texts.replay_headline(found), _printed(texts.replay_table(found)), texts.REPLAY_LIMITS]
-    _answer(workspace, as_json, document, lines)
+    answer(workspace, as_json, document, lines)
 
 
 @commands.command()
@@ -208,14 +211,6 @@ def _clock_time(text: str) -> time:
         raise DbafsError(f"Cannot read {text!r} as a time of day. Write it like 06:00.") from error
 
 
-def _answer(
-    workspace: "Workspace", as_json: bool, document: dict[str, Any], lines: list[str]
-) -> None:
-    simulated = workspace.settings.city.simulated
-    text = "\n".join([*lines, *["Simulated data."] * simulated])
-    emit(as_json, {**document, "simulated": simulated}, text)
-
-
 def _printed(table: "pd.DataFrame") -> str:
     return f"\n{table.to_string(index=False)}\n"
 
@@ -227,8 +222,6 @@ def _records(table: "pd.DataFrame") -> list[dict[Any, Any]]:
 
 
 def _write_csv(out: Path, table: "pd.DataFrame") -> None:
-    from dbafs_core.spreadsheets import to_csv
-
     if out.suffix.lower() != ".csv":
         raise DbafsError(f"This table is written as CSV only. Name a .csv file, not {out.name}.")
-    write_atomically(out, to_csv(table).encode())
+    write_csv(out, table)

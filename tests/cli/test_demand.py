@@ -39,6 +39,14 @@ def test_a_workspace_keeps_its_curves(dbafs, small_city, copy_of):
     document, stored = json.loads(out), city.demand.stored()
     assert document["days"] == len(stored.curves.days) <= 7
     assert [site["lat"] for site in document["sites"]] == list(stored.grid.lat)
+    assert document["simulated"]
+
+
+def test_the_events_are_never_overwritten(dbafs, events):
+    before = events.read_bytes()
+    status, _, err = dbafs("demand", "--events", events, "--out", events)
+    assert (status, events.read_bytes()) == (2, before)
+    assert "overwrite the events" in err
 
 
 @pytest.mark.parametrize(

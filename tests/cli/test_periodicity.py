@@ -41,6 +41,7 @@ def test_a_workspace_gives_the_lags_of_its_cells(dbafs, small_city):
     document = json.loads(dbafs("periodicity", "-w", small_city.folder, *options)[1])
     fit = small_city.periodicity.rhythms("pickups", order=30, sparsity=2).rhythms.fit
     assert (tuple(document["lags"]), document["objective"]) == (fit.lags, fit.objective)
+    assert document["simulated"]
 
 
 @pytest.mark.parametrize(
