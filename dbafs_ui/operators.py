@@ -13,7 +13,7 @@ from dbafs_core.figures import outlook as figures
 from dbafs_core.figures.style import INK
 from dbafs_core.forecasting.methods import METHODS
 from dbafs_core.planning.outlook import Outlook
-from dbafs_ui import widgets
+from dbafs_ui import links, widgets
 
 MAP_HEIGHT_PX = 540
 PLACES: dict[str, str | tuple[str, str]] = {
@@ -37,7 +37,7 @@ def choose_now() -> str | None:
         "Use data up to",
         placeholder="the latest",
         help="A local time, such as 2025-05-21T06:00.",
-        **_passed_on("now", st.query_params.get("now", "")),
+        **_passed_on("now", links.time_text("now")),
     )
     return text.strip() or None
 
@@ -84,7 +84,7 @@ def choose_time(
 
 def _time_in_url(workspace: Workspace, times: pd.DatetimeIndex) -> pd.Timestamp | None:
     try:
-        time = workspace.city.time(st.query_params["at"]) if "at" in st.query_params else None
+        time = workspace.city.time(links.time_text("at")) if "at" in st.query_params else None
     except DbafsError:
         time = None
     if time is not None and times[0] <= time <= times[-1]:

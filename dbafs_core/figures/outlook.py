@@ -105,10 +105,10 @@ def day_chart(outlook: Outlook, time: pd.Timestamp) -> "go.Figure":
 
 
 def clock_ticks(local_times: pd.Series) -> list[int]:
-    """The positions of midnight, 06:00, noon and 18:00."""
-    clock = local_times.dt
-    first_of_hour = clock.hour.ne(clock.hour.shift()) & (clock.minute < 15)
-    return np.flatnonzero(first_of_hour & (clock.hour % 6 == 0)).tolist()
+    """The first steps from midnight, 06:00, noon and 18:00. Not every zone has one on the hour."""
+    hour = local_times.dt.hour
+    first_of_hour = hour.ne((local_times - local_times.diff().min()).dt.hour)
+    return np.flatnonzero(first_of_hour & (hour % 6 == 0)).tolist()
 
 
 def _tooltips(table: pd.DataFrame, within_m: float) -> list[str]:
