@@ -30,5 +30,4 @@ def draw_navigation() -> None:
             if group:
                 st.html(f'<p class="dbafs-group">{group}</p>')
             for script, label, icon in pages:
-                if (app_folder() / script).exists():  # TEMP
-                    st.page_link(script, label=label, icon=f":material/{icon}:")
+                st.page_link(script, label=label, icon=f":material/{icon}:")

@@ -1,13 +1,24 @@
 """The `dbafs` command: gathers the commands, and turns a user's mistake into exit status 2."""
 
-import importlib
-import importlib.util
 import sys
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from dbafs_core.cli import (
+    city,
+    dashboard,
+    data,
+    demand,
+    evaluation,
+    forecasting,
+    loops,
+    periodicity,
+    planning,
+    regimes,
+    sources,
+)
 from dbafs_core.errors import DbafsError
 
 app = typer.Typer(
@@ -17,21 +28,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # its tracebacks can show local variables, and so passwords
     rich_markup_mode=None,
 )
-for _name in [
-    "dashboard",
-    "city",
-    "data",
-    "sources",
-    "loops",
-    "forecasting",
-    "evaluation",
-    "planning",
-    "demand",
-    "periodicity",
-    "regimes",
-]:
-    if importlib.util.find_spec(f"dbafs_core.cli.{_name}"):
-        app.add_typer(importlib.import_module(f"dbafs_core.cli.{_name}").commands)
+for _module in (
+    dashboard,
+    city,
+    data,
+    sources,
+    loops,
+    forecasting,
+    evaluation,
+    planning,
+    demand,
+    periodicity,
+    regimes,
+):
+    app.add_typer(_module.commands)
 
 
 def _show_version(wanted: bool) -> None:

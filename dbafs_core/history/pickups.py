@@ -1,6 +1,6 @@
 """Pick-ups from snapshots: a vehicle vanishes and is back soon, or jumps to another place."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -71,14 +71,24 @@ def _departures(step: Transition, settings: HistorySettings) -> np.ndarray:
     leaving = gone | jumped
     rows = np.flatnonzero(leaving & ~_in_outage(gone, fleet.operators, settings.outage_share))
     columns = fleet.ids, fleet.operators, fleet.lat, fleet.lon, jumped, fleet.named
-    minutes = np.full(len(rows), fleet.minute)
-    return np.rec.fromarrays([minutes, *(each[rows] for each in columns)], dtype=_DEPARTURE)
+    return _events(_DEPARTURE, fleet.minute, rows, columns)
 
 
 def _arrivals(step: Transition) -> np.ndarray:
-    fleet, rows = step.after, np.flatnonzero(step.arrived)
-    columns = [np.full(len(rows), fleet.minute), fleet.ids[rows], fleet.operators[rows]]
-    return np.rec.fromarrays(columns, dtype=_ARRIVAL)
+    fleet = step.after
+    return _events(
+        _ARRIVAL, fleet.minute, np.flatnonzero(step.arrived), (fleet.ids, fleet.operators)
+    )
+
+
+def _events(
+    kind: np.dtype, minute: int, rows: IntArray, columns: Sequence[np.ndarray]
+) -> np.ndarray:
+    events = np.empty(len(rows), kind)
+    events["minute"] = minute
+    for name, column in zip((kind.names or ())[1:], columns, strict=True):
+        events[name] = column[rows]
+    return events
 
 
 def _in_outage(gone: BoolArray, operators: IntArray, outage_share: float) -> BoolArray:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.clock import epoch_minute
@@ -24,6 +24,7 @@ class Fleet:
     operators: IntArray
     ids: IntArray
     named: BoolArray
+    by_id: IntArray  # the rows in order of their ids
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,20 +58,30 @@ def transitions(snapshots: Iterable[Snapshot], settings: HistorySettings) -> Ite
 
 
 def _numbered(snapshot: Snapshot) -> Fleet:
-    codes, names = pd.factorize(snapshot.operator)
-    operators = pd.util.hash_array(names, categorize=False).view(np.int64)[codes]
-    ids = pd.util.hash_array(snapshot.vehicle_id, categorize=False).view(np.int64) + operators
-    named = (snapshot.vehicle_id != "") & ~pd.Index(ids).duplicated(keep=False)
-    xyz = to_xyz_m(snapshot.lat, snapshot.lon)
-    return Fleet(
-        epoch_minute(snapshot.time), snapshot.lat, snapshot.lon, xyz, operators, ids, named
-    )
+    # Snapshots are sorted by operator, so each name is hashed once.
+    starts = np.flatnonzero(np.append(True, snapshot.operator[1:] != snapshot.operator[:-1]))
+    operators = _hashes(snapshot.operator[starts]).repeat(np.diff(starts, append=len(snapshot)))
+    ids = _hashes(snapshot.vehicle_id) + operators
+    order = ids.argsort()
+    twins = np.flatnonzero(np.diff(ids[order]) == 0)
+    named = snapshot.vehicle_id != ""
+    named[order[twins]] = named[order[twins + 1]] = False
+    minute, xyz = epoch_minute(snapshot.time), to_xyz_m(snapshot.lat, snapshot.lon)
+    return Fleet(minute, snapshot.lat, snapshot.lon, xyz, operators, ids, named, order)
+
+
+def _hashes(texts: NDArray[np.object_]) -> IntArray:
+    """Numbers to compare within this process; they are never stored."""
+    return np.fromiter(map(hash, texts), np.int64, len(texts))
+
+
+def _same_id(before: Fleet, after: Fleet) -> IntArray:
+    rows = after.by_id[np.searchsorted(after.ids[after.by_id], before.ids) % len(after.ids)]
+    return np.where(before.named & after.named[rows] & (after.ids[rows] == before.ids), rows, -1)
 
 
 def _link(before: Fleet, after: Fleet, settings: HistorySettings) -> Transition:
-    candidates = np.flatnonzero(after.named)
-    found = pd.Index(after.ids[candidates]).get_indexer(before.ids)
-    by_id = Transition(before, after, np.where(before.named, np.append(candidates, -1)[found], -1))
+    by_id = Transition(before, after, _same_id(before, after))
     successor, arrived = by_id.successor.copy(), by_id.arrived
     for operator in np.unique(before.operators[successor < 0]):
         own = before.operators == operator
@@ -93,7 +104,8 @@ def _renamed(
     if len(gone) > fleet_size / 2:
         return True
     # A fleet that renames itself may be a small part of a file that names no operators.
-    return bool(np.isin(by_id.before.lat[gone], by_id.after.lat[new]).mean() >= 0.5)
+    reoccupied = set(by_id.before.lat[gone].tolist()) & set(by_id.after.lat[new].tolist())
+    return len(reoccupied) >= len(gone) / 2
 
 
 def match_by_place(before_xyz: FloatArray, after_xyz: FloatArray, reach_m: float) -> IntArray:

@@ -110,6 +110,8 @@ def _totals(connection: sa.Connection) -> Totals:
     return Totals(*map(int, connection.execute(query).one()))
 
 
+# Built once: an ingest runs these for every minute.
+_INSERT_SUMMARY, _INSERT_VEHICLES = snapshots.insert(), snapshot_vehicles.insert()
 _NEARBY = snapshots.select().where(
     snapshots.c.minute.between(sa.bindparam("first"), sa.bindparam("last"))
 )
@@ -158,6 +160,6 @@ def _insert(connection: sa.Connection, minute: int, sightings: pa.Table) -> None
         "first_second": float(seconds.min()),
         "last_second": float(seconds.max()),
     }
-    connection.execute(snapshots.insert(), {"minute": minute, **summary})
+    connection.execute(_INSERT_SUMMARY, {"minute": minute, **summary})
     packed = {"minute": minute, "coordinates": coordinates, "details": details}
-    connection.execute(snapshot_vehicles.insert(), packed)
+    connection.execute(_INSERT_VEHICLES, packed)

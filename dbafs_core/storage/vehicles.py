@@ -22,6 +22,8 @@ SIGHTINGS = pa.schema(
     ]
 )
 _DETAILS = ["operator", "vehicle_id", "second"]
+_WRITING = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+_READING = pa.ipc.IpcReadOptions(use_threads=False)
 
 JITTER_M = 100
 TOP_SPEED_M_PER_S = 15
@@ -45,8 +47,11 @@ class Snapshot:
 def one_row_a_vehicle(sightings: pa.Table) -> pa.Table:
     """The last sighting of each vehicle, in an order that does not depend on the input's."""
     ordered = sightings.sort_by([(name, "ascending") for name in SIGHTINGS.names])
-    ordered = ordered.filter(~_seen_again_by_id(ordered))
-    return ordered.filter(~_seen_again_in_place(ordered))
+    if len(pc.unique(ordered["vehicle_id"])) < len(ordered):
+        ordered = ordered.filter(~_seen_again_by_id(ordered))
+    if np.ptp(ordered["second"].to_numpy()) >= SEPARATE_POLL_S:
+        ordered = ordered.filter(~_seen_again_in_place(ordered))
+    return ordered
 
 
 def _seen_again_by_id(ordered: pa.Table) -> BoolArray:
@@ -73,8 +78,6 @@ def _seen_again_by_id(ordered: pa.Table) -> BoolArray:
 def _seen_again_in_place(sightings: pa.Table) -> BoolArray:
     """A feed that renames its fleet at every poll must not double when polled twice a minute."""
     second = sightings["second"].to_numpy()
-    if np.ptp(second) < SEPARATE_POLL_S:
-        return np.zeros(len(sightings), dtype=bool)
     latest = sightings.to_pandas().groupby(["operator", "lat", "lon"])["second"].transform("max")
     return latest.to_numpy() - second >= SEPARATE_POLL_S
 
@@ -84,8 +87,7 @@ def pack(sightings: pa.Table) -> tuple[bytes, bytes]:
     coordinates = np.stack([sightings["lat"].to_numpy(), sightings["lon"].to_numpy()])
     details = sightings.select(_DETAILS).combine_chunks()
     sink = pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
-    with pa.ipc.new_stream(sink, details.schema, options=options) as writer:
+    with pa.ipc.new_stream(sink, details.schema, options=_WRITING) as writer:
         writer.write_table(details)
     return coordinates.astype("<f8").tobytes(), sink.getvalue().to_pybytes()
 
@@ -97,8 +99,7 @@ def unpack_coordinates(coordinates: bytes) -> FloatArray:
 
 def unpack(coordinates: bytes, details: bytes) -> pa.Table:
     lat, lon = unpack_coordinates(coordinates)
-    options = pa.ipc.IpcReadOptions(use_threads=False)
-    table = pa.ipc.open_stream(details, options=options).read_all()
+    table = pa.ipc.open_stream(details, options=_READING).read_all()
     return pa.table([*table.columns, lat, lon], schema=SIGHTINGS)
 
 
