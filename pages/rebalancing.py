@@ -83,7 +83,7 @@ def render(workspace: Workspace) -> None:
         with widgets.progress_bar() as progress:
             plan = workspace.planning.plan(
                 moves,
-                now=period.now,
+                now=now,
                 at=period.start,
                 hours=period.hours,
                 vans=vans,

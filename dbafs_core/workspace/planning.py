@@ -30,6 +30,7 @@ from dbafs_core.workspace.city import City
 from dbafs_core.workspace.data import Data
 from dbafs_core.workspace.forecasting import Forecasting
 from dbafs_core.workspace.observed import observed_steps
+from dbafs_core.workspace.staleness import stale_notes
 
 if TYPE_CHECKING:
     from dbafs_core.forecasting.results import PlaceForecasts
@@ -65,7 +66,8 @@ class Planning:
                 f"The walk must be above 0 and at most {LONGEST_WALK_M} m, not {walk_m}."
             )
         fits = tuple(map(city.store.results.revision, FITS_BEHIND_AN_OUTLOOK))
-        key = self._version(), fits, now, method, cell_size_m
+        # Data turns stale by the clock alone, with no change of its version.
+        key = self._version(), fits, now, method, cell_size_m, stale_notes(city, now)
 
         def build() -> Outlook:
             cells, forecasts, pickups_per_hour, notes = self._forecasts.get(
@@ -132,9 +134,11 @@ class Planning:
             pinned=tuple(Place(*place) for place in pin),
         )
         situation = self._situation(self.period(now, at, hours), part(progress, 0, 0.6))
-        return self._plans.get(
+        plan = self._plans.get(
             (situation, request), lambda: make_plan(situation, request, part(progress, 0.6, 1))
         )
+        stale = stale_notes(self._city, now, "plan")
+        return replace(plan, notes=(*stale, *plan.notes)) if stale else plan
 
     def replay(
         self,

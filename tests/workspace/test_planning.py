@@ -47,6 +47,13 @@ def test_vehicles_that_have_stood_long_are_preferred(plan):
     assert taken > 1.5 * plan.situation.idle_minutes.mean() / 60
 
 
+def test_a_plan_for_the_present_calls_old_data_stale(small_city, copy_of):
+    city = copy_of(small_city)
+    city.configure(city={"simulated": False})
+    assert city.planning.plan(1).notes[0].startswith("The data is stale")
+    assert "stale" not in " ".join(city.planning.plan(1, now=city.city.history().last).notes)
+
+
 def test_no_drop_falls_in_a_no_parking_zone(small_city, copy_of, plan):
     city = copy_of(small_city)
     zones = shapely.multipoints([move.to[::-1] for move in plan.moves]).buffer(0.003)
