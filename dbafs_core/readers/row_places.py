@@ -110,7 +110,7 @@ def _from_points(column: pa.Array) -> tuple[FloatArray, FloatArray]:
     """Points as databases export them (WKT or WKB), or as maps show them: "lat, lon"."""
     import shapely
 
-    if pa.types.is_binary(column.type):
+    if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
         return point_coordinates(shapely.from_wkb(column.to_pylist(), on_invalid="ignore"))
     texts = as_strings(column)
     pairs = pc.extract_regex(texts, _PAIR)

@@ -22,8 +22,8 @@ _EARLIEST = np.datetime64("2000-01-01")
 _FURTHEST_AHEAD = np.timedelta64(3653, "D")
 _CLOCK_ALONE = r"^\s*\d{1,2}([:h]\d\d|\.\d\d\.\d\d\s*$|\.\d\d\s*$)"
 _FRACTION_OF_A_DAY = r"^\s*0([.,]\d{3,})?\s*$"
-_NAMES_UTC = re.compile(r"utc|gmt", re.IGNORECASE)
-_MINUTE = np.timedelta64(1, "m")
+_NAMES_UTC = re.compile(r"(utc|gmt)(?!\s*[-+\u2212]\s*0*[1-9])", re.IGNORECASE)  # not UTC+2
+_MINUTE, _DAY = np.timedelta64(1, "m"), np.timedelta64(1, "D")
 
 
 class RowTimes:
@@ -66,6 +66,7 @@ class RowTimes:
         implausible = (written.times < _EARLIEST) | too_late
         sieve.drop("implausible_time", implausible, *shown)
         written = WrittenTimes(np.where(implausible, NO_TIME, written.times), written.has_zone)
+        self._note_doubts(written.times[sieve.kept], tally)
         if self._zone is None and (~written.has_zone & sieve.kept).any():
             self._zone = self._likely_zone(written, table, tally)
         utc = localize(written, self._zone or "UTC", self._options.repeated_hour)
@@ -85,6 +86,8 @@ class RowTimes:
 
     def written(self, table: pa.Table) -> WrittenTimes:
         """The times as the file has them."""
+        if self._named_time and self._date and _says_more_than_one_day(table[self._date]):
+            self._named_time = None  # the name holds the time of an export, not of the rows
         if self._named_time:
             once = self.parser.read(pa.array([self._named_time]))
             return WrittenTimes(once.times.repeat(len(table)), once.has_zone.repeat(len(table)))
@@ -103,6 +106,18 @@ class RowTimes:
                     "Add --date-order day-first or --date-order month-first."
                 ) from None
         return self.written(table)
+
+    def _note_doubts(self, times: TimeArray, tally: Tally) -> None:
+        if (times > np.datetime64("now") + _DAY).any():
+            tally.note(
+                "Some times lie in the future. Forecasts start from the latest time stored, "
+                "so check the dates and their order of day and month."
+            )
+        if len(times) and not (self._time or self._named_time or _has_time_of_day(times)):
+            tally.note(
+                f"{quoted(self._date)} holds no time of day, so each day's rows were read as one "
+                "moment at midnight. If another column holds it, name that with --time-column."
+            )
 
     def _likely_zone(self, written: WrittenTimes, table: pa.Table, tally: Tally) -> str:
         if _NAMES_UTC.search(self.source or ""):
@@ -130,6 +145,17 @@ class RowTimes:
         newest = reports.times[known].max()
         off_as_utc, off_as_local = (abs(t[known].max() - newest) for t in (written.times, as_local))
         return bool(off_as_utc <= 10 * _MINUTE and off_as_local > 30 * _MINUTE)
+
+
+def _has_time_of_day(times: TimeArray) -> bool:
+    return bool((times != times.astype("datetime64[D]")).any())
+
+
+def _says_more_than_one_day(dates: pa.ChunkedArray) -> bool:
+    """Whether a column holds several dates or a time of day, in either order of day and month."""
+    readings = (TimeParser(day_first).read(dates).times for day_first in (True, False))
+    distinct = (np.unique(times[~np.isnat(times)]) for times in readings)
+    return any(len(times) > 1 or _has_time_of_day(times) for times in distinct)
 
 
 def _is_clock_alone(column: pa.ChunkedArray) -> bool:

@@ -5,6 +5,8 @@ import zipfile
 
 import geopandas
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import shapely
 
@@ -230,6 +232,35 @@ def test_a_zone_that_was_assumed_is_said_and_can_be_named(city, ingest):
     assert "Europe/Berlin" in ingest(LOCAL.to_csv()).notes[0]
     in_utc = FLEET.assign(time=FLEET.time.dt.tz_localize(None)).to_csv()
     assert ingest(in_utc, assume_timezone="UTC").notes == ()
+    assert_holds_the_fleet(city)
+
+
+def test_a_date_column_with_times_outranks_the_time_in_the_name(city, ingest):
+    ingest(LOCAL.rename(columns={"time": "date"}).to_csv(index=False), "export_20240321_1200.csv")
+    assert_holds_the_fleet(city)
+
+
+def test_the_name_gives_the_time_of_day_that_a_date_column_lacks(city, ingest):
+    assert not ingest("date,lat,lon\n14/03/2024,48,7.8\n", "20240314T0700Z.csv").notes
+    assert list(stored(city).time) == [FLEET.time[0]]
+
+
+def test_a_column_named_for_an_offset_is_not_read_as_utc(city, ingest):
+    ingest(LOCAL.rename(columns={"time": "Time (UTC+01:00)"}).to_csv(index=False))
+    assert_holds_the_fleet(city)
+
+
+def test_dates_with_no_time_of_day_and_times_to_come_are_pointed_out(ingest):
+    assert "no time of day" in ingest("date,hour,lat,lon\n2024-03-14,8,48,7.8\n").notes[0]
+    next_month = pd.Timestamp.now("UTC") + pd.Timedelta(days=30)
+    assert "in the future" in ingest(f"{HEADER}{next_month},a,48,7.8\n").notes[0]
+
+
+def test_points_in_a_column_of_large_binaries(city, tmp_path):
+    points = pa.array(shapely.to_wkb(POINTS.geometry.to_numpy()), pa.large_binary())
+    table = pa.table(FLEET[["time", "vehicle_id"]]).append_column("geom", points)
+    pq.write_table(table, tmp_path / "rows.parquet")
+    city.data.ingest(tmp_path / "rows.parquet")
     assert_holds_the_fleet(city)
 
 
