@@ -61,7 +61,7 @@ class Collector:
         for watch in due:
             watch.refresh(now, city, self._settings)
         fresh = [watch.reading for watch in due if watch.reading and not watch.error]
-        time = max((reading.time for reading in fresh if len(reading.positions)), default=None)
+        time = self._snapshot_time(fresh, now)
         positions = self._fleet_at(time, now) if time else pd.DataFrame()
         added = self._city.store.snapshots.add([positions] if time else [])
         if time and (self._zones_read_at is None or now - self._zones_read_at > DAY):
@@ -75,6 +75,15 @@ class Collector:
     def next_due(self, last_poll: pd.Timestamp) -> pd.Timestamp:
         soonest = min(watch.due_at or last_poll for watch in self._watches)
         return max(soonest, last_poll + pd.Timedelta(seconds=self._settings.interval_seconds))
+
+    def _snapshot_time(self, fresh: Sequence[Reading], now: pd.Timestamp) -> pd.Timestamp | None:
+        time = max((reading.time for reading in fresh if len(reading.positions)), default=None)
+        if time is None:
+            return None
+        # If only a frozen feed answered, the others' fleets must not be dated back to its time.
+        current = (watch.current(now) for watch in self._watches)
+        newest = max(reading.time for reading in current if reading and len(reading.positions))
+        return newest if newest - time > self._settings.frozen_after_minutes * MINUTE else time
 
     def _fleet_at(self, time: pd.Timestamp, now: pd.Timestamp) -> pd.DataFrame:
         """Operators publish at moments of their own, so all take the time of the latest."""

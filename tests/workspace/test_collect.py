@@ -391,6 +391,16 @@ def test_operators_make_one_snapshot_and_a_lost_one_fades_out(city, start_server
     assert (sizes, city.status().snapshots) == ([35, 35, 30], 3)
 
 
+def test_a_frozen_operator_does_not_date_another_fleet_back(city, start_server):
+    red, blue = start_server(), start_server()
+    red.publish(START, fleet(), ttl=300)
+    blue.publish(START - 3000 * MINUTE, fleet(5, north=0.001))
+    collector = collector_of(city, red, blue)
+    for now in (START, START + 2 * MINUTE):  # the second time, only the frozen feed is due
+        collector.poll(now)
+    assert (city.status().first, city.status().positions) == (START, 30)
+
+
 def wait_until(condition):
     deadline = time.monotonic() + 300
     while not condition():
@@ -408,7 +418,7 @@ def advancing(server, start, bikes):
 
 def test_it_runs_the_loops_when_due_while_it_goes_on_polling(city, server, caplog):
     caplog.set_level(logging.INFO, "dbafs")
-    city.configure(compute={"workers": 1}, clustering={"k": 2})
+    city.configure(compute={"workers": 1}, clustering={"k": 1})
     city.city.store.snapshots.add(simulate(Scenario(days=2, vehicles=40, stretch=0.3)))
     last = city.vehicles()
     bikes = [{"lat": lat, "lon": lon} for lat, lon in zip(last.lat, last.lon, strict=True)]
