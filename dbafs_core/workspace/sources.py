@@ -96,13 +96,8 @@ class Sources:
                     if update:
                         loops.run_if_due()
 
-    @contextmanager
-    def _loops(self) -> Iterator[BackgroundLoops]:
-        loops = BackgroundLoops(self._city)
-        try:
-            yield loops
-        finally:
-            loops.stop()
+    def _loops(self) -> closing[BackgroundLoops]:
+        return closing(BackgroundLoops(self._city))
 
     def _watches_when_reachable(self, feeds: Sequence[Feed], stop: Event) -> list[Watch]:
         failures = 0
