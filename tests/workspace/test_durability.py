@@ -49,7 +49,7 @@ def positions():
 def city(request, tmp_path):
     database = request.getfixturevalue("postgres_url") if request.param == "postgresql" else None
     workspace = Workspace.create(tmp_path / "city", "Europe/Rome", database=database)
-    workspace.configure(compute={"workers": 1}, clustering={"k": 2})
+    workspace.configure(compute={"workers": 1}, clustering={"k": 1})
     yield workspace
     workspace.close()
 

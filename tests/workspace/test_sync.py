@@ -82,22 +82,18 @@ def test_even_a_view_that_writes_cannot(city, database, postgres_url):
         city.sources.sync(database=postgres_url, table="v")
 
 
-@pytest.mark.parametrize(
-    ("source", "message"),
-    [
-        ({"table": "trikes"}, "no table 'trikes'"),
-        (
-            {"table": "bikes", "time_column": "id"},
-            r"no timestamptz column 'id'.*source\.time_column",
-        ),
-        ({"area_table": "bikes"}, "no polygons"),
-        ({}, "No source is set"),
-    ],
-)
-def test_a_wrong_name_is_explained_and_not_kept(city, database, postgres_url, source, message):
-    with pytest.raises(DbafsError, match=message):
-        city.sources.sync(database=postgres_url, **source)
-    assert city.settings.source.database == ""
+def test_a_wrong_name_is_explained_and_not_kept(city, database, postgres_url):
+    # One test for all, since installing PostGIS in a new database is the slow part.
+    mistakes = {
+        "no table 'trikes'": {"table": "trikes"},
+        r"no timestamptz column 'id'.*source\.time_column": {"table": "bikes", "time_column": "id"},
+        "no polygons": {"area_table": "bikes"},
+        "No source is set": {},
+    }
+    for message, source in mistakes.items():
+        with pytest.raises(DbafsError, match=message):
+            city.sources.sync(database=postgres_url, **source)
+        assert city.settings.source.database == ""
 
 
 def test_passwords_never_show(dbafs, city, database, postgres_url):
