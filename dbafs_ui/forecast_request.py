@@ -12,6 +12,7 @@ from dbafs_core.clock import iso
 from dbafs_core.figures.forecast import METHOD_DESCRIPTIONS
 from dbafs_core.figures.style import metres_in_words
 from dbafs_core.geography import to_wgs84
+from dbafs_ui.links import time_text
 from dbafs_ui.widgets import message, on_phone
 
 WALKS_M = (100, 200, 300, 400, 500, 750, 1000)
@@ -138,6 +139,8 @@ def _at(workspace: Workspace, now: pd.Timestamp | None) -> pd.Timestamp:
     times = pd.date_range(origin + history.step, origin + pd.Timedelta(days=1), freq=history.step)
     labels = times.tz_convert(zone).strftime("%a %H:%M %Z").tolist()
     wanted = _linked_time(workspace, "at") or origin + DEFAULT_LEAD
+    if not origin <= wanted < times[-1] + history.step:
+        st.toast("The link's time is not in the day ahead, so this shows the nearest that is.")
     position = max(times.searchsorted(wanted, side="right") - 1, 0)
 
     def moved() -> None:
@@ -152,10 +155,7 @@ def _linked_time(workspace: Workspace, name: str) -> pd.Timestamp | None:
     if name not in st.query_params:
         return None
     try:
-        # In a hand-written link, the + of an offset arrives as a space.
-        return workspace.city.time(
-            re.sub(r"(:\d\d) (\d\d:?\d\d)$", r"\1+\2", st.query_params[name])
-        )
+        return workspace.city.time(time_text(name))
     except DbafsError as error:
         st.toast(message(error))
         del st.query_params[name]

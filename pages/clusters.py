@@ -10,6 +10,7 @@ from dbafs_core.clustering import Clusters, Trial
 from dbafs_core.clustering.summaries import statistics_table
 from dbafs_core.figures import clusters as figures
 from dbafs_core.figures.style import BLUES, INK
+from dbafs_core.words import counted
 from dbafs_ui import widgets
 from dbafs_ui.page import friendly_errors, one_long_job, run_page
 
@@ -68,8 +69,8 @@ def choose(workspace: Workspace, stored: Clusters) -> Trial:
     with action.container(horizontal=True, vertical_alignment="center"):
         sizes = ", ".join(str(each.cells) for each in trial.clusters.clusters)
         state = "These are in use." if in_use else "A trial: nothing is stored."
-        count = len(trial.clusters.clusters)
-        st.markdown(f"**{count} cluster{'s' * (count > 1)}** of {sizes} cells. {state}")
+        count = counted(len(trial.clusters.clusters), "cluster")
+        st.markdown(f"**{count}** of {sizes} cells. {state}")
         pressed = not workspace.read_only and st.button(
             "Apply",
             type="primary",

@@ -9,7 +9,7 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-BASE = "errors arrays progress memo files clock spreadsheets parallel app_files geography settings"
+BASE = "errors words arrays progress memo files clock spreadsheets parallel app_files geography settings"
 LAYERS = [
     *BASE.split(),
     *["readers", "storage", "history", "timeseries", "clustering", "forecasting", "evaluation"],

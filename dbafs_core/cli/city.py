@@ -46,6 +46,11 @@ def init(
         folder, timezone, name=name, area=area, country=country, database=database
     )
     text = f"Made a workspace in {made.folder}. Add data with `dbafs ingest` or `dbafs collect`."
+    if made.status().source:
+        text = (
+            f"Made a workspace in {made.folder}. Its database already holds a city, which this "
+            "workspace now shares. For another city, use another database."
+        )
     emit(as_json, {"workspace": str(made.folder)}, text)
 
 

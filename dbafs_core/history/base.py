@@ -62,15 +62,17 @@ class History(ABC):
     def pickups(
         self, start: pd.Timestamp, end: pd.Timestamp, progress: Progress = silent
     ) -> pd.DataFrame:
-        """Time, lat and lon. On the UTC days for which a table was given, that table counts."""
+        """Time, lat and lon. Over the time that a given table spans, it replaces derived ones."""
         end = self._visible(end)
         first_day, last_day = (epoch_minute(time) // MINUTES_PER_DAY for time in (start, end))
-        by_day = self._store.pickups.given(first_day, last_day)
-        days = [day for day in self._days_with_data(first_day, last_day) if day not in by_day]
+        given = self._store.pickups.given(first_day - 1, last_day + 1)
+        tables = [pickup_table(), *given.values()]
+        days = self._days_with_data(first_day, last_day)
         for done, day in enumerate(days):
-            progress("Finding pick-ups", done / len(days))
-            by_day[day] = self._derived_pickups(day)
-        table = pd.concat([pickup_table(), *(by_day[day] for day in sorted(by_day))])
+            if not {day - 1, day, day + 1} <= given.keys():
+                progress("Finding pick-ups", done / len(days))
+                tables.append(_beyond_given(self._derived_pickups(day), day, given))
+        table = pd.concat(tables).sort_values("time", kind="stable")
         return table[table["time"].between(start, end)].reset_index(drop=True)
 
     def _derived_pickups(self, day: int) -> pd.DataFrame:
@@ -85,6 +87,15 @@ class History(ABC):
 
     def _visible(self, time: pd.Timestamp) -> pd.Timestamp:
         return time if self._now is None else min(time, self._now)
+
+
+def _beyond_given(derived: pd.DataFrame, day: int, given: dict[int, pd.DataFrame]) -> pd.DataFrame:
+    """A table of local days starts and ends inside UTC days, whose other hours keep their rows."""
+    if day not in given:
+        return derived
+    before = (derived["time"] < given[day]["time"].min()) & (day - 1 not in given)
+    after = (derived["time"] > given[day]["time"].max()) & (day + 1 not in given)
+    return derived[before | after]
 
 
 def as_places(lat: ArrayLike, lon: ArrayLike) -> tuple[FloatArray, FloatArray]:

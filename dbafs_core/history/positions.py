@@ -102,7 +102,9 @@ class PositionHistory(History):
         minute = epoch_minute(time)
         timeline = self._timeline(minute, minute)
         (entry,) = self._entries(timeline, np.array([minute]))
-        return None if entry < 0 else next(self._store.snapshots.read([timeline.minutes[entry]]))
+        if entry < 0:
+            return None
+        return next(self._store.snapshots.read([timeline.minutes[entry]]), None)
 
     def snapshots(self, start: pd.Timestamp, end: pd.Timestamp) -> Iterator[Snapshot]:
         """Every stored snapshot of the period, frozen ones too."""

@@ -48,8 +48,9 @@ def cluster_loop_state(city: City) -> LoopState:
     given = city.given_area()
     if given is not None and not given.equals(clusters.area):
         return LoopState(clusters.start, clusters.end, "the system area has changed")
-    if clusters.grid.cell_size_m != settings.clustering.cell_size_m:
-        return LoopState(clusters.start, clusters.end, "the cell size has changed")
+    grid, wanted = clusters.grid, settings.clustering
+    if (grid.cell_size_m, grid.crs) != (wanted.cell_size_m, wanted.crs or grid.crs):
+        return LoopState(clusters.start, clusters.end, "the grid's settings have changed")
     weeks = settings.clustering.weeks, settings.schedule.cluster_every_weeks
     return _by_age(city, clusters.start, clusters.end, *weeks)
 

@@ -81,10 +81,11 @@ def test_ids_that_say_nothing(history_of, ids):
     assert pickup_minutes(history_of(table)) == [10]
 
 
-def test_a_given_table_replaces_the_derived_pickups(history_of):
+@pytest.mark.parametrize("given", [(3, 77), (50, 77)])
+def test_a_given_table_replaces_the_derived_pickups_over_its_span(history_of, given):
     history = history_of(with_parked(away(10, 40)))
-    history._store.pickups.add(positions({77: {"x": (0, 0)}}))
-    assert pickup_minutes(history) == [77]
+    history._store.pickups.add(positions({minute: {"x": (0, 0)} for minute in given}))
+    assert pickup_minutes(history) == {3: [3, 77], 50: [10, 50, 77]}[given[0]]
 
 
 def test_data_that_comes_later_updates_the_cache(history_of):
