@@ -9,9 +9,9 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-BASE = "errors words arrays progress memo files clock spreadsheets parallel app_files geography settings"
 LAYERS = [
-    *BASE.split(),
+    *["errors", "words", "arrays", "progress", "memo", "files", "clock", "spreadsheets"],
+    *["parallel", "app_files", "geography", "settings"],
     *["readers", "storage", "history", "timeseries", "clustering", "forecasting", "evaluation"],
     *["patterns", "planning", "simulation", "figures", "workspace", "cli"],
 ]
