@@ -157,11 +157,11 @@ def offer_backtest(workspace: Workspace) -> None:
     if workspace.read_only:
         st.caption("This dashboard is read-only. `dbafs evaluate` runs a backtest.")
         return
-    hold_out = not workspace.evaluation.has_unseen_day()
+    hold_out = workspace.evaluation.needs_hold_out()
     pressed = st.button("Run a backtest", type="primary")
     st.caption(
-        "The models have seen nearly all the data, so this scores a trial fit without the last "
-        "week. The models in use stay as they are."
+        "The models have seen the period to be scored, so this scores a trial fit without it. "
+        "The models in use stay as they are."
         if hold_out
         else "Scores every method on requests from after the fitted period."
     )

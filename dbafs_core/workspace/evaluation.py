@@ -82,12 +82,15 @@ class Evaluation:
         """The stored backtest or, with none, a small one that is not stored."""
         return self.stored() or self._quick.get(
             (self._version(), self._city.data_revision()),
-            lambda: self._run(None, QUICK_COUNT, 0, not self.has_unseen_day(), progress),
+            lambda: self._run(None, QUICK_COUNT, 0, self.needs_hold_out(), progress),
         )
 
-    def has_unseen_day(self) -> bool:
-        """Whether over a day of data follows the fit, so that a backtest needs no hold-out."""
-        return (self._city.history().last - self._stored_fit().end).days >= 1
+    def needs_hold_out(self) -> bool:
+        """Whether the fit has seen the study's requests, or leaves under a day to sample from."""
+        fitted_until, (own, _) = self._stored_fit().end, self._listed_requests(None, DEFAULT_COUNT)
+        if own is not None:
+            return bool(own["time"].min() < fitted_until)
+        return (self._city.history().last - fitted_until).days < 1
 
     def _version(self) -> tuple[object, ...]:
         kinds = stored_backtest.KIND, MODELS_KIND

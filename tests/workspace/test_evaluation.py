@@ -97,6 +97,14 @@ def test_after_a_fit_on_all_the_data_only_a_hold_out_can_be_scored(city, dbafs):
     assert city.clusters() is clusters
 
 
+def test_a_fit_that_has_seen_some_of_the_studys_requests_needs_a_hold_out(city):
+    assert not city.evaluation.needs_hold_out()
+    requests = some_requests(city)
+    requests.iloc[0, 0] = city.forecasting.models().end - DAY
+    city.city.store.results.save("study_requests", 1, {}, {"requests": requests})
+    assert city.evaluation.needs_hold_out()
+
+
 def test_latest_makes_a_backtest_without_storing_it(city):
     city.city.store.results.delete("backtest")
     reader = Workspace(city.folder, read_only=True)
