@@ -9,11 +9,10 @@ from dbafs_core.cli.common import (
     HERE,
     JsonOption,
     WorkspaceOption,
-    emit,
     open_workspace,
     progress_bar,
 )
-from dbafs_core.errors import DbafsError
+from dbafs_core.cli.output import answer, protect_inputs, write_csv
 
 if TYPE_CHECKING:
     from dbafs_core.evaluation import Backtest
@@ -48,24 +47,15 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Score every method on the same requests, in a period that the models have not seen."""
-    if out and requests and out.resolve() == requests.resolve():
-        raise DbafsError("--out would overwrite the requests. Choose another file.")
+    protect_inputs(out, requests=requests)
     workspace = open_workspace(folder)
     with progress_bar() as progress:
         backtest = workspace.evaluation.run(requests, count, progress, seed=seed, hold_out=hold_out)
-    simulated = workspace.settings.city.simulated
-    lines = [*_summary(backtest), *["Simulated data."] * simulated, *backtest.notes]
+    lines = [*_summary(backtest), *backtest.notes]
     if out is not None:
-        _write_forecasts(backtest, out)
+        write_csv(out, backtest.local_forecasts())
         lines.append(f"Wrote {out}.")
-    emit(as_json, {**_document(backtest), "simulated": simulated}, "\n".join(lines))
-
-
-def _write_forecasts(backtest: "Backtest", out: Path) -> None:
-    from dbafs_core.files import write_atomically
-    from dbafs_core.spreadsheets import to_csv
-
-    write_atomically(out, to_csv(backtest.local_forecasts()).encode())
+    answer(workspace, as_json, _document(backtest), lines)
 
 
 def _document(backtest: "Backtest") -> dict[str, Any]:

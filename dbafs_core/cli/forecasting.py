@@ -14,6 +14,7 @@ from dbafs_core.cli.common import (
     open_workspace,
     progress_bar,
 )
+from dbafs_core.cli.output import answer
 from dbafs_core.errors import DbafsError
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def fit(
     }
     period = period_in_words(models.start, models.end, workspace.timezone)
     lines = [f"Fitted on {period}.", *_score_table(models), models.verdict, *models.notes]
-    emit(as_json, document, "\n".join(lines))
+    answer(workspace, as_json, document, lines)
 
 
 def _score_table(models: "FittedModels") -> list[str]:
@@ -91,7 +92,6 @@ def forecast(
         **{name: getattr(found, name) for name in names.split()},
         "walk_m": walk,
         "chance_within_walk": chance,
-        "simulated": workspace.settings.city.simulated,
     }
     lines = [
         f"{in_words(found.time, timezone)}: the nearest vehicle will be about "
@@ -101,10 +101,9 @@ def forecast(
         f"Chance of one within {walk:,.0f} m: {min(max(chance, 0.01), 0.99):.0%}.",
         f"Method {found.method}, {workspace.clusters().names[found.cluster]}, "
         f"from data up to {in_words(found.now, timezone)}.",
-        *["Simulated data."] * workspace.settings.city.simulated,
         *found.notes,
     ]
-    emit(as_json, document, "\n".join(lines))
+    answer(workspace, as_json, document, lines)
 
 
 @commands.command()

@@ -11,10 +11,10 @@ from dbafs_core.cli.common import (
     JsonOption,
     UntilOption,
     WorkspaceOption,
-    emit,
     open_workspace,
     progress_bar,
 )
+from dbafs_core.cli.output import answer, protect_inputs, write_csv
 from dbafs_core.errors import DbafsError
 from dbafs_core.progress import Progress
 
@@ -77,33 +77,32 @@ def regimes(
     as_json: JsonOption = False,
 ) -> None:
     """Find clusters for day and night, weekday and weekend, and say how sure they are."""
-    from dbafs_core.files import write_atomically
     from dbafs_core.patterns.regimes import RegimeOptions
-    from dbafs_core.spreadsheets import to_csv
 
     given = {name: value for name, value in context.params.items() if value is not None}
     if not stored:
         del given["stored"]
     chosen = {name: given[name] for name in asdict(RegimeOptions()) if name in given}
     _check_flags(set(given), set(chosen))
-    options, applied = RegimeOptions(**chosen), None
+    protect_inputs(out, series=series, neighbours=neighbours)
+    options, workspace, applied = RegimeOptions(**chosen), None, None
     with progress_bar() as progress:
         if series and neighbours:
             fit = _fit_files(series, neighbours, options, timezone, workers, progress)
         elif stored or apply is not None:
-            service = open_workspace(folder).regimes
-            fit = service.require_stored().fit
-            applied = None if apply is None else service.apply(apply, progress)
+            workspace = open_workspace(folder)
+            fit = workspace.regimes.require_stored().fit
+            applied = None if apply is None else workspace.regimes.apply(apply, progress)
         else:
-            service = open_workspace(folder).regimes
-            fit = service.fit(
+            workspace = open_workspace(folder)
+            fit = workspace.regimes.fit(
                 options, until=until, step_minutes=step_minutes, progress=progress
             ).fit
     if out:
-        write_atomically(out, to_csv(fit.table()).encode())
+        write_csv(out, fit.table())
     if as_json and fit.warning:
         typer.echo(f"Warning: {fit.warning}", err=True)
-    emit(as_json, _document(fit, applied), _text(fit, applied))
+    answer(workspace, as_json, _document(fit, applied), [_text(fit, applied)])
 
 
 def _check_flags(given: set[str], model_flags: set[str]) -> None:

@@ -10,6 +10,7 @@ from plotly.subplots import make_subplots
 from dbafs_core.figures.style import GRID, INK, chart
 from dbafs_core.forecasting.thesis import ThesisModel
 from dbafs_core.forecasting.thesis.diagnosis import Diagnosis
+from dbafs_core.words import counted
 
 HEIGHT_PX = 230
 HISTOGRAM_BINS = 61
@@ -45,7 +46,7 @@ def seasonality_chart(model: ThesisModel, colour: str) -> go.Figure:
         textposition="outside",
         hoverinfo="skip",
     )
-    title = f"RMSE over {model.validation_days} held-out day{'s' * (model.validation_days > 1)} (m)"
+    title = f"RMSE over {counted(model.validation_days, 'held-out day')} (m)"
     figure.update_xaxes(title=title, range=[0, 1.3 * max(scores.values()) or 1])
     return figure.update_yaxes(autorange="reversed", showgrid=False, ticklabelstandoff=6)
 

@@ -29,6 +29,7 @@ from dbafs_core.geography import Grid
 from dbafs_core.patterns.regimes import Regime, RegimeFit
 from dbafs_core.patterns.regimes.matching import UNCOLOURED, match_colours
 from dbafs_core.settings.general import DashboardSettings
+from dbafs_core.words import counted
 
 MAP_HEIGHT_PX = 280
 SMALL_CLUSTER_COLOUR = "#d5dade"
@@ -71,17 +72,16 @@ def _regime_panel(regime: Regime, colour_ids: IntArray, view: str, cell: int) ->
     sizes = np.bincount(regime.labels)[regime.labels]
     if view == "company":
         shares, meaning = regime.together_with(cell), f"chance of being with cell {cell}"
-        detail = f"With {_counted(int((shares > 0.5).sum()) - 1, 'other cell')}"
+        detail = f"With {counted(int((shares > 0.5).sum()) - 1, 'other cell')}"
     else:
         shares, meaning = regime.certainty(), "certainty"
         low, high = regime.cluster_count_range()
-        detail = _counted(regime.cluster_count, "cluster") + f" (95%: {low} to {high})" * (
-            low < high
-        )
+        spread = f" (95%: {low} to {high})" if low < high else ""
+        detail = counted(regime.cluster_count, "cluster") + spread
     if view == "certainty":
         detail = f"{shares.mean():.0%} certain on average"
     tooltips = [
-        f"Cell {number}\nCluster {label}, of {_counted(size, 'cell')}\n{share:.0%} {meaning}"
+        f"Cell {number}\nCluster {label}, of {counted(size, 'cell')}\n{share:.0%} {meaning}"
         for number, (label, size, share) in enumerate(
             zip(regime.labels, sizes, shares, strict=True)
         )
@@ -95,12 +95,12 @@ def _thesis_panel(thesis: Clusters, view: str, cell: int) -> Panel:
     tooltips = [f"Cell {number}\n{names[label]}" for number, label in enumerate(labels)]
     if view == "company":
         together = labels == labels[cell]
-        detail = f"With {_counted(int(together.sum()) - 1, 'other cell')}"
+        detail = f"With {counted(int(together.sum()) - 1, 'other cell')}"
         colours = ramp(together, 0, 1, BLUES)
     elif view == "certainty":
         detail, colours = "Gives no certainty", _colours(np.full(len(labels), UNCOLOURED))
     else:
-        detail, colours = _counted(len(names), "cluster"), _colours(labels)
+        detail, colours = counted(len(names), "cluster"), _colours(labels)
     return Panel("The thesis: all week", detail, labels, colours, tooltips)
 
 
@@ -173,7 +173,3 @@ def curve_chart(fit: RegimeFit, cell: int) -> go.Figure:
 def _colours(colour_ids: IntArray) -> IntArray:
     names = [SMALL_CLUSTER_COLOUR if n == UNCOLOURED else cluster_colour(n) for n in colour_ids]
     return np.array([rgb(name) for name in names])
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.clock import MINUTE, WEEK, TimeLike, in_words
+from dbafs_core.clock import MINUTE, WEEK, TimeLike
 from dbafs_core.clustering import Clusters
 from dbafs_core.errors import DbafsError, NotReadyError, OutsideAreaError
 from dbafs_core.forecasting.conditions import Conditions
@@ -19,7 +19,6 @@ from dbafs_core.forecasting.gathering import Gatherer
 from dbafs_core.forecasting.methods import METHODS, Forecaster, check_method
 from dbafs_core.forecasting.model_loop import ModelLoop
 from dbafs_core.forecasting.models import FittedModels
-from dbafs_core.forecasting.notes import STALE_AFTER
 from dbafs_core.forecasting.results import Forecast, PlaceForecasts
 from dbafs_core.geography import to_wgs84
 from dbafs_core.history.base import as_places
@@ -28,6 +27,7 @@ from dbafs_core.progress import Progress, silent
 from dbafs_core.settings.forecasting import Method
 from dbafs_core.workspace import stored_models
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.staleness import stale_notes
 
 EDGE_TOLERANCE_DEGREES = 0.0005
 """About 50 m: GPS puts vehicles that stand on the boundary to either side of it."""
@@ -112,7 +112,7 @@ class Forecasting:
                 f"{east:.3f}."
             )
         forecast = loop.one_place(lat, lon, self._now(now), self._method(method))
-        forecast = replace(forecast, notes=self._staleness(now) + forecast.notes)
+        forecast = replace(forecast, notes=stale_notes(self._city, now) + forecast.notes)
         return forecast if at is None else forecast.at(at)
 
     def forecast_places(
@@ -121,7 +121,7 @@ class Forecasting:
         """The day after `now` at many places. Each gets the cluster of its nearest cell."""
         places = _checked_places(lat, lon)
         found = self.forecast_loop().places(*places, self._now(now), self._method(method))
-        return replace(found, notes=self._staleness(now) + found.notes)
+        return replace(found, notes=stale_notes(self._city, now) + found.notes)
 
     def forecast_requests(
         self,
@@ -172,15 +172,6 @@ class Forecasting:
 
     def _now(self, now: TimeLike | None) -> pd.Timestamp:
         return self._city.history().last if now is None else self._city.time(now)
-
-    def _staleness(self, now: TimeLike | None) -> tuple[str, ...]:
-        """Whoever names no "now" means the present, which the data may not reach."""
-        city, last = self._city, self._city.history().last
-        live = pd.Timestamp.now("UTC") - last < STALE_AFTER + city.history().step
-        if now is not None or live or city.settings.city.simulated:
-            return ()
-        ends = in_words(last, city.timezone)
-        return (f"The data is stale: it ends on {ends}, and the forecast starts from there.",)
 
 
 def _checked_places(lat: ArrayLike, lon: ArrayLike) -> tuple[FloatArray, FloatArray]:

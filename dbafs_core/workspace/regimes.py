@@ -17,6 +17,7 @@ from dbafs_core.progress import Progress, part, silent
 from dbafs_core.workspace.background import BackgroundJob
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.clustering import Clustering
+from dbafs_core.workspace.observed import cell_distances
 from dbafs_core.workspace.stored_regimes import KIND, CityRegimes, load_regimes, save_regimes
 
 # The model takes its errors to be independent. Distances a quarter of an hour apart are far from
@@ -128,15 +129,13 @@ class Regimes:
         return wanted
 
     def _distances(self, grid: Grid, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
-        found = self._city.history().until(end).distances(grid.lat, grid.lon, start, end)
-        # A recorded series from elsewhere says nothing about a cell.
-        metres = np.where(found.offset_m[:, None] > grid.cell_size_m / 2, np.nan, found.metres)
-        if np.isnan(metres).all():
+        metres = cell_distances(self._city.history().until(end), grid, start, end)
+        if metres.isna().all(axis=None):
             raise DbafsError(
                 "The grid's cells have no distances from "
                 f"{period_in_words(start, end, self._city.timezone)}. Choose another period."
             )
-        return pd.DataFrame(metres.T, found.times)
+        return metres
 
 
 def _same_cells(first: Grid, second: Grid) -> bool:

@@ -52,6 +52,7 @@ def test_a_workspaces_run_is_stored_shown_again_and_applied(dbafs, small_city, c
         ("--series a.csv", "go together"),
         ("--series a.csv --neighbours b.csv --until 2024-01-01", "--until applies to a workspace"),
         ("--series a.csv --neighbours b.csv", "a.csv"),
+        ("--series a.csv --neighbours b.csv --out b.csv", "overwrite the neighbours"),
         ("--apply night --xi 2", "--xi sets up a new run"),
         ("--workers 2", "--workers goes with --series"),
         ("--prior flat", "prior must be one of areal, dirichlet, boundary"),
