@@ -8,7 +8,7 @@ from dbafs_core import NotReadyError, OutsideAreaError, Workspace
 from dbafs_core.clock import in_words
 from dbafs_core.figures import forecast as figures
 from dbafs_core.figures import forecast_map
-from dbafs_core.figures.style import ACCENT, metres_in_words
+from dbafs_core.figures.style import ACCENT, INK, metres_in_words
 from dbafs_core.forecasting.results import Forecast
 from dbafs_ui import widgets
 from dbafs_ui.click_map import leaflet_url, show_click_map
@@ -82,7 +82,7 @@ def draw_map(workspace: Workspace, request: Request, forecast: Forecast | None) 
             widgets.swatch(f"{len(vehicles):,} bikes now", forecast_map.VEHICLE_COLOUR, "dot")
         )
     if forecast_map.MODEL_POINTS in layers:
-        entries.append(widgets.swatch("Model point", forecast_map.INK, "ring small"))
+        entries.append(widgets.swatch("Model point", INK, "ring small"))
     if forecast_map.OUTLINES in layers:
         entries += widgets.cluster_swatches(clusters)
     with key:

@@ -42,7 +42,8 @@ def chromium() -> Iterator[Browser]:
 
 def offline_page(browser: Browser, **options: Any) -> Page:
     """A tab of 1440 x 900 with a session of its own, which can reach only this machine."""
-    page = browser.new_page(**{"viewport": {"width": 1440, "height": 900}} | options)
+    options.setdefault("viewport", {"width": 1440, "height": 900})
+    page = browser.new_page(**options)
     page.set_default_timeout(90_000)
     page.route(lambda url: urlsplit(url).hostname != "127.0.0.1", _refuse)
     return page

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from dbafs_core.errors import DbafsError
 from dbafs_core.progress import Progress, silent
@@ -86,6 +86,6 @@ class _Job:
     def __init__(self, function: Callable[[Item], Result], item: Item) -> None:
         self._call = function, item
 
-    def __call__(self) -> object:
+    def __call__(self) -> Any:
         function, item = self._call
         return function(item)

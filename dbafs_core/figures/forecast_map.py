@@ -8,7 +8,7 @@ quicker than a folium object for each shape.
 import html
 import json
 from collections.abc import Collection
-from typing import Any
+from typing import Any, cast
 
 import folium
 import numpy as np
@@ -77,7 +77,7 @@ def base_map(area: shapely.Geometry, settings: DashboardSettings, leaflet_url: s
     if base := tiles(settings):
         folium.TileLayer(base.url, attr=base.credit_html, max_zoom=19).add_to(figure)
     _MetricScale().add_to(figure)
-    figure.get_root().html.add_child(folium.Element(_STYLE))
+    cast(folium.Figure, figure.get_root()).html.add_child(folium.Element(_STYLE))
     figure.fit_bounds([(south, west), (north, east)], padding=(8, 8))
     return figure
 
@@ -89,7 +89,7 @@ def overlay(
     place: tuple[float, float],
     forecast: Forecast | None,
 ) -> folium.FeatureGroup:
-    shapes = [
+    shapes: list[Shape] = [
         ("polygon", [_rings(clusters.area)], {"color": "#8a949e", "weight": 1, "fill": False}, "")
     ]
     if OUTLINES in layers:
@@ -110,7 +110,9 @@ def overlay(
         shapes += _forecast_rings(forecast)
     pin = {"radius": 4, "color": "white", "weight": 1.5, "fillColor": INK, "fillOpacity": 1}
     shapes.append(("circleMarker", [place], pin, ""))
-    return folium.FeatureGroup().add_child(_Shapes(shapes))
+    group = folium.FeatureGroup()
+    _Shapes(shapes).add_to(group)
+    return group
 
 
 def _outlines(clusters: Clusters) -> list[Shape]:

@@ -1,6 +1,7 @@
 """Results to and from JSON and Parquet."""
 
 import io
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
@@ -27,6 +28,4 @@ def from_parquet(content: bytes) -> pd.DataFrame:
     return pd.read_parquet(io.BytesIO(content), use_threads=False)
 
 
-@cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)  # building one is slow

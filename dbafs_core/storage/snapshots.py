@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -95,7 +96,7 @@ class SnapshotStore:
             columns = (table[name].to_numpy() for name in ("lat", "lon", "vehicle_id", "operator"))
             yield Snapshot(from_epoch_minute(row.minute), *columns)
 
-    def _rows(self, minutes: Sequence[int], *columns: sa.ColumnElement[bytes]) -> Iterator[sa.Row]:
+    def _rows(self, minutes: Sequence[int], *columns: sa.ColumnElement[bytes]) -> Iterator[Any]:
         key = snapshot_vehicles.c.minute
         for start in range(0, len(minutes), _ROWS_PER_QUERY):
             wanted = [int(minute) for minute in minutes[start : start + _ROWS_PER_QUERY]]
