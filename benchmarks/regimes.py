@@ -17,7 +17,7 @@ from dbafs_core.patterns.regimes.sampler.chain import Chain
 
 LEAST_ITERATIONS_PER_S = 200
 SWEEPS = 500
-GRIDS = 10
+GRIDS = 5
 FLAWS: dict[str, dict[str, Any]] = {
     "Gaussian noise": {},
     "a tenth missing": {"missing_share": 0.1},

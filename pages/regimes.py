@@ -113,7 +113,7 @@ def follow_run(workspace: Workspace) -> None:
 
 
 def draw_maps(workspace: Workspace, result: CityRegimes) -> int:
-    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         view = st.radio(
             "Show",
             VIEWS,
