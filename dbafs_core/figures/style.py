@@ -21,7 +21,6 @@ METHOD_COLOURS = {"adaptive": ACCENT, "dbafs": "#d55e00", "mean": "#b58900", "na
 
 BLUES = ("#f1f7fa", "#bcdbe6", "#6fb1c9", "#22809f", "#08435a")
 ORANGES = ("#fff7e8", "#fdd49e", "#fc9a57", "#d9481c", "#7f1d05")
-DIVERGING = ("#0072b2", "#92c5de", "#f5f5f5", "#f4b482", "#c4500a")
 
 
 def cluster_colour(cluster_id: int) -> str:

@@ -25,6 +25,7 @@ _UNIT = "datetime64[us]"
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
 _PLAIN_NUMBER = r"^\s*\d+([.,]\d+)?([eE]\+?\d+)?\s*$"
 _COMPACT_DATE = r"^\s*(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?\s*$"
+_COMPACT_HOUR = r"^\s*(20\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d)\s*$"  # as seconds: 2033 or later
 _HOUR = np.timedelta64(1, "h")
 
 
@@ -71,6 +72,8 @@ class TimeParser:
                 return _from_timestamps(pc.if_else(pc.equal(texts, ""), None, texts).cast(iso))
             except pa.ArrowInvalid:
                 continue
+        if (_matches(texts, _COMPACT_HOUR) | _matches(texts, "^$")).all():
+            texts = pc.replace_substring_regex(texts, _COMPACT_HOUR, r"\100")
         is_number = _matches(texts, _PLAIN_NUMBER) & ~_matches(texts, _COMPACT_DATE)
         result = _from_numbers(
             parse_numbers(pc.if_else(is_number, texts, ""), comma_is_decimal=True)

@@ -145,3 +145,7 @@ def test_times_in_file_names(name):
 @pytest.mark.parametrize("name", ["positions", "positions_2024-03-14", "2024-03-14_2024-03-20"])
 def test_a_date_alone_is_no_snapshot_time(name):
     assert time_in_name(name) is None
+
+
+def test_a_date_run_together_with_its_hour_is_not_taken_for_seconds():
+    assert read(2024031417) == [MOMENT - pd.Timedelta(minutes=30)]
