@@ -5,13 +5,16 @@ BIN := .venv/bin
 # Jobs already run one to a core, so threads inside numpy would only compete with them.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
+# uv installs several times faster. It does not read pip's configuration, so pip stands by.
+install = $(BIN)/uv pip install --python $(BIN)/python --compile-bytecode $(1) || $(BIN)/pip install $(1)
+
 .PHONY: run test lint bench clean
 
 run: .venv/.runtime
 	$(BIN)/dbafs $(if $(CITY),app -w "$(CITY)",demo) $(ARGS)
 
 test: lint
-	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --durations 15 $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -27,13 +30,14 @@ clean:
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "DBAFS needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
 
 .venv/.runtime: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -r requirements.txt
+	$(call install,-r requirements.txt)
 	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet -e ".[dev]"
+	$(call install,-e ".[dev]")
 	@touch $@ .venv/.runtime
 
 # statsforecast asks for pandas 2 but runs on 3, so it goes beside the environment, unresolved.

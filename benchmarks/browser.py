@@ -10,17 +10,30 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import httpx
-from playwright.sync_api import Browser, Page, Route, sync_playwright
+from playwright.sync_api import Browser, Page, sync_playwright
 
 START_TIMEOUT_S = 240
+WAIT_MS = 60_000
+DESK = {"width": 1440, "height": 900}
 PHONE = {"viewport": {"width": 390, "height": 844}, "user_agent": "Mozilla/5.0 (Android) Mobile"}
+# With no graphics card, a spinner would take a core from the server that it waits for.
+NO_ANIMATIONS = """{
+    const sheet = new CSSStyleSheet();
+    sheet.replaceSync('* {animation-duration: 0s !important; transition-duration: 0s !important}');
+    document.adoptedStyleSheets.push(sheet);
+}"""
 CHROMIUM_FLAGS = [
     "--use-gl=angle",
     "--use-angle=swiftshader",
     "--enable-unsafe-swiftshader",
+    # Only WebGL needs the emulated graphics card; drawing the page through it is far slower.
+    "--disable-gpu-compositing",
+    "--disable-gpu-rasterization",
+    # Blocks every outside request, and unlike Playwright's routing keeps the browser's cache.
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
     "--disable-background-networking",
     "--disable-component-update",
 ]
@@ -42,15 +55,11 @@ def chromium() -> Iterator[Browser]:
 
 def offline_page(browser: Browser, **options: Any) -> Page:
     """A tab of 1440 x 900 with a session of its own, which can reach only this machine."""
-    options.setdefault("viewport", {"width": 1440, "height": 900})
+    options.setdefault("viewport", DESK)
     page = browser.new_page(**options)
-    page.set_default_timeout(90_000)
-    page.route(lambda url: urlsplit(url).hostname != "127.0.0.1", _refuse)
+    page.set_default_timeout(WAIT_MS)
+    page.add_init_script(NO_ANIMATIONS)
     return page
-
-
-def _refuse(route: Route) -> None:
-    route.abort()
 
 
 def settle(page: Page) -> None:

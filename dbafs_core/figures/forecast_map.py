@@ -18,7 +18,7 @@ from jinja2 import Template
 
 from dbafs_core.clustering import Clusters
 from dbafs_core.figures.basemap import BACKGROUND, tiles
-from dbafs_core.figures.style import ACCENT, INK, cluster_colour, metres_in_words
+from dbafs_core.figures.style import ACCENT, INK, cluster_colour
 from dbafs_core.forecasting.results import Forecast
 from dbafs_core.settings.general import DashboardSettings
 from dbafs_core.storage import Snapshot
@@ -142,7 +142,7 @@ def _forecast_rings(forecast: Forecast) -> list[Shape]:
     expected = {"radius": forecast.distance_m, "color": ACCENT, "weight": 2.5, "fillOpacity": 0.2}
     return [
         ("circle", centre, bound | {"radius": forecast.upper_95, "fillOpacity": 0.1}, ""),
-        ("circle", centre, expected, f"Expected: {metres_in_words(forecast.distance_m)}"),
+        ("circle", centre, expected, ""),
         ("circle", centre, bound | {"radius": forecast.lower_95, "fill": False}, ""),
     ]
 

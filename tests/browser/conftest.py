@@ -16,9 +16,18 @@ def browser():
         yield browser
 
 
+@pytest.fixture(scope="session")
+def context(browser):
+    """Shared, so that the dashboard's scripts are cached. Each tab is still its own session."""
+    context = browser.new_context(viewport=tools.DESK)
+    context.set_default_timeout(tools.WAIT_MS)
+    context.add_init_script(tools.NO_ANIMATIONS)
+    return context
+
+
 @pytest.fixture
-def page(browser):
-    page = tools.offline_page(browser)
+def page(context):
+    page = context.new_page()
     yield page
     page.close()
 

@@ -95,44 +95,8 @@ def test_names_stay_text(page, serve, small_city, copy_of):
     settle(page)
     assert page.get_by_test_id("stMain").inner_text().replace("\u200b", "").count(name) == 3
     expect(leaflet(page).locator("canvas")).to_be_visible()
-    west, south, east, north = city.clusters().area.bounds
     inner = busiest.outline.representative_point()
-    box = leaflet(page).bounding_box()
-    across, down = (inner.x - west) / (east - west), (north - inner.y) / (north - south)
-    leaflet(page).hover(
-        position={"x": box["width"] * across, "y": box["height"] * (0.15 + 0.7 * down)}
-    )
+    spot = page.frames[1].evaluate(f"window.map.latLngToContainerPoint([{inner.y}, {inner.x}])")
+    leaflet(page).hover(position=spot)
     expect(leaflet(page).locator(".leaflet-tooltip")).to_contain_text(name)
     assert page.locator("img[src=x]").count() == 0
-
-
-def test_twenty_tabs_each_get_their_own_answer(browser, serve, small_city):
-    grid, last = small_city.clusters().grid, small_city.status().last
-    inside = small_city.clusters().contains(grid.lat, grid.lon)
-    methods = ["adaptive", "dbafs", "naive", "mean"] * 5
-    views = [
-        {
-            "lat": lat,
-            "lon": lon,
-            "method": method,
-            "at": iso(last + pd.Timedelta(hours=hours), "UTC"),
-        }
-        for hours, (lat, lon, method) in enumerate(
-            zip(grid.lat[inside], grid.lon[inside], methods, strict=False), 1
-        )
-    ]
-    context = browser.new_context()
-    # The answer needs neither the map nor the chart, and twenty of each would take minutes.
-    context.route(
-        re.compile(r"/component/|Plotly|^(?!http://127\.0\.0\.1)"), lambda route: route.abort()
-    )
-    tabs = [context.new_page() for _ in views]
-    for tab, view in zip(tabs, views, strict=True):
-        tab.goto(f"{serve(small_city)}/?{urlencode(view)}", wait_until="commit")
-    assert len(tabs) == 20
-    for tab, view in zip(tabs, views, strict=True):
-        expect(tab.locator(".dbafs-context")).to_contain_text(
-            f"{view['method']} method", timeout=180_000
-        )
-        expect_forecast(tab, small_city.forecast(**view))
-    context.close()

@@ -52,7 +52,7 @@ def test_a_move_ends_when_the_real_vehicle_leaves(tmp_path):
     workspace = village(tmp_path, pile_leaves_at=13)
     workspace.city.store.pickups.add(
         pd.DataFrame(
-            [(at((24 * day + 10) * HOUR), *place(0, 0)) for day in range(DAYS)],
+            [(at((24 * day + 10) * HOUR), *place(0, 0)) for day in range(-1, DAYS + 1)],
             columns=["time", "lat", "lon"],
         )
     )

@@ -396,7 +396,9 @@ def test_a_table_of_trips_supplies_the_pickups(city, ingest, tmp_path):
     assert city.data.ingest([tmp_path / "again.csv"] * 2).pickups_added == 2
     assert ingest(trips).pickups_added == 0
     pickups = city.city.history().pickups(*FLEET.time.iloc[[0, -1]])
-    assert pickups.to_numpy().tolist() == [[pd.Timestamp("2024-03-14 07:03Z"), 48.1, 7.9]] * 2
+    before_the_table, *given = pickups.to_numpy().tolist()
+    assert given == [[pd.Timestamp("2024-03-14 07:03Z"), 48.1, 7.9]] * 2
+    assert before_the_table == [pd.Timestamp("2024-03-14 07:00Z"), 48.002, 7.852]
     assert_holds_the_fleet(city)
 
 
