@@ -138,6 +138,10 @@ def slider_row(demo: Workspace) -> Row:
 
 def run() -> list[Row]:
     demo = Workspace.demo()
-    with tempfile.TemporaryDirectory() as folder:
-        real = [*freiburg_rows(Path(folder) / "freiburg"), study_row(Path(folder) / "study")]
-    return [plan_row(demo), slider_row(demo), brute_force_row(), *real]
+    return [plan_row(demo), slider_row(demo), brute_force_row()]
+
+
+if __name__ == "__main__":  # the figures in docs/operators.md
+    with tempfile.TemporaryDirectory() as scratch:
+        for row in [*freiburg_rows(Path(scratch) / "freiburg"), study_row(Path(scratch) / "study")]:
+            print(f"{row.work}: {row.measured}")

@@ -17,6 +17,7 @@ def leaflet(page):
 
 
 def click_map(page, across, down):
+    settle(page)
     expect(leaflet(page).locator("canvas")).to_be_visible()
     box = leaflet(page).bounding_box()
     leaflet(page).click(position={"x": box["width"] * across, "y": box["height"] * down})
@@ -56,6 +57,7 @@ def test_a_click_gives_that_places_forecast_with_no_network(page, serve, small_c
 
     click_map(page, 0.97, 0.03)
     expect(page.locator(".dbafs-answer")).to_have_text("That spot is outside the service area.")
+    settle(page)
     page.get_by_label("Click the map, or type").fill(f"{lat}, {lon}")
     page.keyboard.press("Enter")
     expect(page.locator(".dbafs-answer")).to_have_text(ANSWER)
@@ -74,8 +76,10 @@ def test_a_link_into_the_past_shows_what_happened(page, serve, small_city):
     ).to_be_visible()
     expect(page.locator(".legendtext", has_text="What happened")).to_be_visible()
 
+    settle(page)
     page.get_by_role("slider").press("ArrowRight")
     page.wait_for_url(lambda _: pd.Timestamp(query(page)["at"]) == at + pd.Timedelta(minutes=15))
+    settle(page)
     page.get_by_role("button", name="Latest").click()
     expect(page.get_by_text("What happened")).to_have_count(0)
 
