@@ -15,13 +15,14 @@ PAIRS_PER_BLOCK = 100_000
 """As many as stay in the processor's cache."""
 
 _ABSENT = 1e30
+_BEYOND_THE_EARTH_M = 1e8
 
 
 @dataclass(frozen=True, eq=False)
 class Fleets:
-    """The vehicles of several snapshots. `terms` is (snapshots, 4, most vehicles), padded.
+    """The vehicles of several snapshots. `terms` is (4, snapshots, most vehicles), padded.
 
-    Its rows are x, y, z and x² + y² + z², in metres from `centre_xyz`. Measuring from inside
+    The four are x, y, z and x² + y² + z², in metres from `centre_xyz`. Measuring from inside
     the city keeps the expanded square of a distance exact to well under a millimetre.
     """
 
@@ -34,9 +35,9 @@ def gather(coordinates: Sequence[FloatArray]) -> Fleets:
     """From each snapshot's (2, vehicles) array of latitudes and longitudes."""
     centre_xyz = np.median(to_xyz_m(*coordinates[0]), axis=0)
     sizes = tuple(each.shape[1] for each in coordinates)
-    terms = np.zeros((len(sizes), 4, max(sizes)))
-    terms[:, 3] = _ABSENT
-    for rows, size, (lat, lon) in zip(terms, sizes, coordinates, strict=True):
+    terms = np.zeros((4, len(sizes), max(sizes)))
+    terms[3] = _ABSENT
+    for rows, size, (lat, lon) in zip(terms.swapaxes(0, 1), sizes, coordinates, strict=True):
         xyz = (to_xyz_m(lat, lon) - centre_xyz).T
         rows[:3, :size], rows[3, :size] = xyz, np.einsum("ij,ij->j", xyz, xyz)
     return Fleets(centre_xyz, terms, sizes)
@@ -45,41 +46,43 @@ def gather(coordinates: Sequence[FloatArray]) -> Fleets:
 def nearest_m(job: tuple[Fleets, FloatArray, int]) -> FloatArray:
     """For (fleets, places' xyz, count): metres to the nearest, shape (places, snapshots, count)."""
     fleets, places_xyz, count = job
-    few = len(places_xyz) <= FEW_PLACES or max(fleets.sizes) <= FEW_VEHICLES
+    few = len(places_xyz) <= FEW_PLACES or fleets.terms.shape[2] <= FEW_VEHICLES
     chord_m = (_by_scan if few else _by_trees)(fleets, places_xyz - fleets.centre_xyz, count)
-    present = np.arange(count) < np.array(fleets.sizes)[:, None, None]
-    return np.where(present, chord_to_arc_m(chord_m), np.nan).swapaxes(0, 1)
+    chord_m[chord_m > _BEYOND_THE_EARTH_M] = np.nan
+    return chord_to_arc_m(chord_m)
 
 
 def _by_scan(fleets: Fleets, places: FloatArray, count: int) -> FloatArray:
     # |v - p|² = |v|² - 2 v·p + |p|²: one matrix product, and the last term can wait.
-    weights = np.column_stack([-2 * places, np.ones(len(places))])
-    per_block = max(1, PAIRS_PER_BLOCK // (len(places) * max(fleets.sizes)))
-    smallest = [
-        _smallest(weights @ fleets.terms[first : first + per_block], count)
-        for first in range(0, len(fleets.terms), per_block)
-    ]
-    squares = np.concatenate(smallest) + (places**2).sum(axis=1)[:, None]
+    _, snapshots, vehicles = fleets.terms.shape
+    weights = np.ones((len(places), 4))
+    weights[:, :3] = -2 * places
+    squares = np.empty((len(places), snapshots, count))
+    per_block = max(1, PAIRS_PER_BLOCK // (len(places) * vehicles))
+    for first in range(0, snapshots, per_block):
+        block = slice(first, first + per_block)
+        products = weights @ fleets.terms[:, block].reshape(4, -1)
+        smallest = _smallest(products.reshape(-1, vehicles), count)
+        squares[:, block] = smallest.reshape(len(places), -1, count)
+    squares += (places * places).sum(axis=1)[:, None, None]
     return np.sqrt(np.maximum(squares, 0))
 
 
 def _smallest(values: FloatArray, count: int) -> FloatArray:
-    """The `count` least along the last axis, in order. Overwrites `values`."""
-    flat = values.reshape(-1, values.shape[-1])
-    rows, found = np.arange(len(flat)), np.empty((len(flat), count))
+    """The `count` least of each row, in order. Overwrites `values`."""
+    rows, found = np.arange(len(values)), np.empty((len(values), count))
     for rank in range(count):
-        least = rows, flat.argmin(axis=1)
-        found[:, rank], flat[least] = flat[least], _ABSENT
-    return found.reshape(*values.shape[:-1], count)
+        least = rows, values.argmin(axis=1)
+        found[:, rank], values[least] = values[least], _ABSENT
+    return found
 
 
 def _by_trees(fleets: Fleets, places: FloatArray, count: int) -> FloatArray:
     from scipy.spatial import cKDTree
 
     ranks = list(range(1, count + 1))
-    return np.stack(
-        [
-            cKDTree(rows[:3, :size].T, balanced_tree=False).query(places, k=ranks)[0]
-            for rows, size in zip(fleets.terms, fleets.sizes, strict=True)
-        ]
-    )
+    found = [
+        cKDTree(fleets.terms[:3, snapshot, :size].T, balanced_tree=False).query(places, k=ranks)[0]
+        for snapshot, size in enumerate(fleets.sizes)
+    ]
+    return np.stack(found, axis=1)

@@ -37,6 +37,9 @@ DAYS_PER_ROUND = 8
 WORTH_PROCESSES = 3_000_000
 """Places times steps from which local workers repay their start-up."""
 
+Day = tuple[bytes, IntArray, IntArray]
+"""Of one UTC day: the key of its fleets, the steps it serves, and their snapshots."""
+
 
 def fleet_cache() -> Memo:
     """Keyed by content, so it can outlive a history and serve the next one."""
@@ -59,25 +62,24 @@ class PositionHistory(History):
         self._settings = settings
         self._executor = executor
         self._fleets = fleets or fleet_cache()
-        self._timelines = Memo(64)
+        self._timelines, self._periods = Memo(64), Memo(64)
         self._derived = Memo(400)
 
     def distances(
         self, lat: ArrayLike, lon: ArrayLike, start: pd.Timestamp, end: pd.Timestamp
     ) -> Distances:
         metres = self.nearest(lat, lon, start, end, count=1)[:, :, 0]
-        return Distances(steps_between(start, end, self.step), metres, np.zeros(len(metres)))
+        return Distances(self._steps(start, end)[0], metres, np.zeros(len(metres)))
 
     def nearest(
         self, lat: ArrayLike, lon: ArrayLike, start: pd.Timestamp, end: pd.Timestamp, count: int
     ) -> FloatArray:
         """Metres to the `count` nearest vehicles, shape (places, steps, count)."""
         places_xyz = to_xyz_m(*as_places(lat, lon))
-        minutes = epoch_minutes(steps_between(start, end, self.step))
-        metres = np.full((len(places_xyz), len(minutes), count), np.nan)
+        times, days = self._steps(start, end)
+        metres = np.full((len(places_xyz), len(times), count), np.nan)
         if not metres.size:
             return metres
-        days = self._whole_days(minutes)
         shared = self._executor.scheduler or metres.size >= WORTH_PROCESSES
         executor = self._executor if shared and len(places_xyz) > 1 else SERIAL
         # A few days at a time, so that a long period never sits in memory at once.
@@ -141,11 +143,15 @@ class PositionHistory(History):
         idle = tracking.idle_minutes(self._store.snapshots.read(minutes.tolist()), self._settings)
         return np.zeros(len(present)) if idle is None else idle
 
-    def _whole_days(self, minutes: IntArray) -> list[tuple[bytes, IntArray, IntArray]]:
-        """For each UTC day: the key of its fleets, the steps it serves, and their snapshots.
+    def _steps(self, start: pd.Timestamp, end: pd.Timestamp) -> tuple[pd.DatetimeIndex, list[Day]]:
+        def find() -> tuple[pd.DatetimeIndex, list[Day]]:
+            times = steps_between(start, end, self.step)
+            return times, self._whole_days(epoch_minutes(times)) if len(times) else []
 
-        Days are loaded whole, so that overlapping requests share them.
-        """
+        return self._periods.get((start.value, end.value, self._now), find)
+
+    def _whole_days(self, minutes: IntArray) -> list[Day]:
+        """Days are loaded whole, so that overlapping requests share them."""
         first_day, last_day = minutes[[0, -1]] // MINUTES_PER_DAY
         days = self._days_with_data(first_day - 1, last_day)
         timeline = self._timeline(first_day * MINUTES_PER_DAY, (last_day + 1) * MINUTES_PER_DAY - 1)

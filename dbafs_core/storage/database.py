@@ -59,7 +59,7 @@ class Database:
 
     def data_revision(self) -> str:
         """A token that changes whenever history does."""
-        with self.reading() as connection:
+        with self._connection() as connection:  # one statement sees one state anyway
             return connection.scalar(_DATA_REVISION) or ""
 
     def close(self) -> None:
