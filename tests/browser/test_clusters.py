@@ -27,7 +27,8 @@ def test_sliders_recluster_and_only_apply_stores(page, serve, small_city, copy_o
     other_alpha = city.clustering.trial(stored.k - 1, 1.0).clusters
     assert len({sizes(each) for each in (stored, other_k, other_alpha)}) == 3
     expect(page.get_by_text(f"{sizes(other_alpha)}. A trial")).to_be_visible()
-    expect(page).to_have_url(re.compile(rf"k={stored.k - 1}&alpha=1"))
+    for part in (f"k={stored.k - 1}", "alpha=1"):
+        expect(page).to_have_url(re.compile(part))
     settle(page)
     assert drawn.screenshot() != before
     assert city.clusters().fingerprint == stored.fingerprint

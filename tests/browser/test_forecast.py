@@ -51,6 +51,7 @@ def test_a_click_gives_that_places_forecast_with_no_network(page, serve, small_c
         page, small_city.forecast(lat, lon, at=small_city.status().last + pd.Timedelta(hours=1))
     )
     expect(page.locator(".dbafs-range")).to_have_text(INTERVAL)
+    settle(page)  # Streamlit keeps the old chart until the run ends
     for element in (page.locator("iframe"), page.get_by_test_id("stPlotlyChart")):
         expect(element).to_be_in_viewport(ratio=1)
     assert set(outside) <= {"127.0.0.1", "tile.openstreetmap.org", None}

@@ -44,4 +44,7 @@ def contents(city):
 def test_a_released_workspace_opens_whole(archive, tmp_path):
     shutil.unpack_archive(archive, tmp_path)
     expected = json.loads(archive.with_suffix(".json").read_text())
-    assert contents(Workspace(tmp_path)) == pytest.approx(expected, rel=1e-5)
+    assert contents(Workspace(tmp_path)) == {
+        name: pytest.approx(value, rel=1e-5) if isinstance(value, float) else value
+        for name, value in expected.items()
+    }
