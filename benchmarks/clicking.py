@@ -8,31 +8,31 @@ from playwright.sync_api import Page
 
 from benchmarks.browser import settle
 
-_WATCH = """([selector, trigger]) => {
-    const text = () => [...document.querySelectorAll(selector)].map(e => e.textContent).join();
-    const before = text();
+_WATCH = """isDone => {
     window.waited = new Promise(resolve => {
         let start;
         const frames = [...document.querySelectorAll('iframe')].map(each => each.contentWindow);
         for (const each of [window, ...frames])
-            each.addEventListener(trigger, () => start = Date.now(), {once: true, capture: true});
+            for (const event of ['click', 'keydown'])
+                each.addEventListener(event, () => start ??= Date.now(), true);
         const observer = new MutationObserver(() => {
-            if (text() !== before) { observer.disconnect(); resolve((Date.now() - start) / 1000); }
+            if (isDone()) { observer.disconnect(); resolve((Date.now() - start) / 1000); }
         });
-        observer.observe(document.body, {subtree: true, childList: true, characterData: true});
+        const everything = {subtree: true, childList: true, characterData: true, attributes: true};
+        observer.observe(document.body, everything);
         setTimeout(resolve, 30000, null);
     });
 }"""
-
-
-def seconds_until_change(page: Page, selector: str, trigger: str, act: Callable[[], None]) -> float:
-    page.evaluate(_WATCH, [selector, trigger])
-    act()
-    seconds = page.evaluate("window.waited")
-    if seconds is None:
-        raise RuntimeError(f"{selector} did not change.")
-    page.wait_for_timeout(800)
-    return float(seconds)
+_NEW_ANSWER = """() => {
+    const answer = () => document.querySelector('.dbafs-answer').parentElement.textContent;
+    const before = answer();
+    return () => answer() !== before;
+}"""
+_END_OF_RUN = """() => {
+    const state = () => document.querySelector('[data-testid=stApp]').dataset.testScriptState;
+    let began = false;
+    return () => (began ||= state() === 'running') && state() === 'notRunning';
+}"""
 
 
 def click_seconds(page: Page, url: str, clicks: int = 9) -> float:
@@ -42,20 +42,27 @@ def click_seconds(page: Page, url: str, clicks: int = 9) -> float:
     leaflet.wait_for()
     page.wait_for_timeout(3000)
     spots = [{"x": 150 + 29 * n, "y": 200 + 47 * (n % 4)} for n in range(clicks + 1)]
-    answer = ".dbafs-answer, .dbafs-range"
     waits = [
-        seconds_until_change(page, answer, "click", partial(leaflet.click, position=spot))  # type: ignore[arg-type]
+        _seconds_until(page, _NEW_ANSWER, partial(leaflet.click, position=spot))  # type: ignore[arg-type]
         for spot in spots
     ]
     return statistics.median(waits[1:])
 
 
-def slider_seconds(page: Page, url: str) -> float:
-    """The median from moving k to the table at the foot of the redrawn Clusters page."""
-    page.goto(f"{url}/clusters?k=3")
+def slider_seconds(page: Page, url: str, slider: int = 0, steps: int = 7) -> float:
+    """The median from a slider's step to the arrival of the page's last element."""
+    page.goto(url)
     settle(page)
     page.wait_for_timeout(3000)
-    press = partial(page.get_by_role("slider").first.press, "ArrowRight")
-    table = "[data-testid=stDataFrame] table"
-    watch = partial(seconds_until_change, page, table, "keydown", press)
-    return statistics.median(watch() for _ in range(5))
+    press = partial(page.get_by_role("slider").nth(slider).press, "ArrowRight")
+    return statistics.median(_seconds_until(page, _END_OF_RUN, press) for _ in range(steps))
+
+
+def _seconds_until(page: Page, condition: str, act: Callable[[], None]) -> float:
+    page.evaluate(f"({_WATCH})(({condition})())")
+    act()
+    seconds = page.evaluate("window.waited")
+    if seconds is None:
+        raise RuntimeError("The page did not respond.")
+    page.wait_for_timeout(800)
+    return float(seconds)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from benchmarks.browser import chromium, dashboard_command, offline_page, serving
 from benchmarks.clicking import click_seconds, slider_seconds
-from benchmarks.harness import Row, duration, limit_row, run_command
+from benchmarks.harness import Row, best_seconds, duration, limit_row, run_command
+from dbafs_core import Workspace
 
 BARE_PAGE = [
     *(sys.executable, "-m", "streamlit", "run", str(Path(__file__).with_name("bare_page.py"))),
@@ -26,7 +27,13 @@ def run() -> list[Row]:
             page.goto(url)
             page.locator(".dbafs-answer").wait_for()
             start_s = time.perf_counter() - start
-            click_s, slider_s = click_seconds(page, url), slider_seconds(page, url)
+            click_s = click_seconds(page, url)
+            sliders_s = {
+                "k": slider_seconds(page, f"{url}/clusters?k=3"),
+                "alpha": slider_seconds(page, f"{url}/clusters?alpha=0.0", slider=1),
+                "the outlook's time": slider_seconds(page, f"{url}/outlook"),
+            }
+        plan_s = best_seconds(lambda: Workspace(folder).planning.plan(50), 1)
     clicks = f"{duration(click_s)} against {duration(bare_s)}: {click_s / bare_s:.2f} times as long"
     return [
         Row("Building the demo", duration(build_s), "about a minute", build_s < 75),
@@ -39,5 +46,6 @@ def run() -> list[Row]:
             "within 1.5× a bare streamlit-folium page",
             click_s <= 1.5 * bare_s,
         ),
-        limit_row("Moving k, to the redrawn page", slider_s, 1),
+        *(limit_row(f"Moving {name}", seconds, 1) for name, seconds in sliders_s.items()),
+        limit_row("A plan of 50 moves, with nothing in memory", plan_s, 10),
     ]

@@ -1,7 +1,6 @@
-"""Plans against brute force and on Freiburg's history, expected pick-ups, and the demo's speed."""
+"""Plans against brute force and on Freiburg's history, and expected pick-ups."""
 
 import tempfile
-import time
 from itertools import combinations, combinations_with_replacement
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from benchmarks.harness import Row, limit_row, reference_data
+from benchmarks.harness import Row, reference_data
 from dbafs_core import Workspace
 from dbafs_core.arrays import FloatArray
 from dbafs_core.planning import texts
@@ -19,7 +18,6 @@ from dbafs_core.planning.walks import RING_EDGES_M, Demand
 
 FREIBURG_THREE_WEEKS = "2022-07-01T21:33"
 SMALL_CASES = 300
-SLIDER_STEPS = 9
 
 
 def random_problem(seed: int, vehicles: int = 7, sites: int = 6) -> Problem:
@@ -104,41 +102,8 @@ def contest_row(name: str, workspace: Workspace, fitted_until: str, now: pd.Time
     return Row(f"Poisson deviance on {contest.days} held-out days of {name}", measured, "", None)
 
 
-def plan_row(demo: Workspace) -> Row:
-    """From a newly opened workspace, so that nothing is in memory."""
-    start = time.perf_counter()
-    Workspace(demo.folder).planning.plan(50)
-    return limit_row("A plan of 50 moves on the demo", time.perf_counter() - start, 10)
-
-
-def slider_row(demo: Workspace) -> Row:
-    """From a key press to the new sentence, with the page's script at its end."""
-    from benchmarks import browser
-
-    outlook, seconds = demo.planning.outlook(), []
-    with (
-        browser.serving(browser.dashboard_command(demo.folder)) as (url, _),
-        browser.chromium() as chromium,
-    ):
-        page = browser.offline_page(chromium)
-        page.goto(f"{url}/outlook?at={outlook.times[0]:%Y-%m-%dT%H:%M}Z")
-        for moment in outlook.times[1 : 1 + SLIDER_STEPS]:
-            browser.settle(page)
-            start = time.perf_counter()
-            page.get_by_role("slider").press("ArrowRight")
-            page.wait_for_function(
-                """text => document.body.textContent.includes(text)
-                    && document.querySelector('[data-test-script-state=notRunning]')""",
-                arg=texts.moment_headline(outlook, moment),
-                polling=10,
-            )
-            seconds.append(time.perf_counter() - start)
-    return limit_row("The outlook's slider on the demo, median", float(np.median(seconds)), 1)
-
-
 def run() -> list[Row]:
-    demo = Workspace.demo()
-    return [plan_row(demo), slider_row(demo), brute_force_row()]
+    return [brute_force_row()]
 
 
 if __name__ == "__main__":  # the figures in docs/operators.md
