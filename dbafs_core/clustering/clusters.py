@@ -15,6 +15,7 @@ from dbafs_core.arrays import BoolArray, IntArray
 from dbafs_core.clustering.cells import Cells
 from dbafs_core.clustering.pieces import merge_quiet, split_into_pieces
 from dbafs_core.geography import Grid, great_circle_m
+from dbafs_core.geography.overlap import holds
 from dbafs_core.settings.clustering import ClusteringSettings
 
 
@@ -85,7 +86,7 @@ class Clusters:
 
     def contains(self, lat: ArrayLike, lon: ArrayLike) -> BoolArray:
         """Whether each place lies in the system area, which is smaller than the grid."""
-        return shapely.intersects_xy(self.area, np.atleast_1d(lon), np.atleast_1d(lat))
+        return holds(self.area, np.atleast_1d(lon), np.atleast_1d(lat))
 
     def renamed(self, names: Mapping[int, str]) -> "Clusters":
         """An empty name restores the default."""

@@ -18,6 +18,7 @@ from dbafs_core.clustering import Clusters
 from dbafs_core.figures.basemap import BACKGROUND, tiles, zoom_to_fit
 from dbafs_core.figures.style import INK, MUTED, cluster_colour, metres_in_words, rgb
 from dbafs_core.geography import EARTH_RADIUS_M, Grid
+from dbafs_core.geography.overlap import clipped
 from dbafs_core.settings.general import DashboardSettings
 
 Rows = list[dict[str, Any]]
@@ -74,7 +75,7 @@ def cell_layer(
     clip_to: shapely.Geometry | None = None,
 ) -> pydeck.Layer:
     """Cells in `colours` (cells, 3). A selected row holds the cell's number as `cell`."""
-    shapes = grid.polygons if clip_to is None else _clipped(grid.polygons, clip_to)
+    shapes = grid.polygons if clip_to is None else clipped(grid.polygons, clip_to)
     rgba = np.column_stack([colours, np.full(len(grid), round(255 * opacity))]).astype(int).tolist()
     rows = [
         {"cell": cell, "polygon": rings, "colour": rgba[cell], "tooltip": tooltips[cell]}
@@ -158,13 +159,6 @@ def _paths(rows: Rows, layer_id: str, width_px: float) -> pydeck.Layer:
         get_width=width_px,
         width_units="'pixels'",
     )
-
-
-def _clipped(polygons: np.ndarray, area: shapely.Geometry) -> np.ndarray:
-    shapely.prepare(area)
-    shapes, on_border = polygons.copy(), ~shapely.contains(area, polygons)
-    shapes[on_border] = shapely.intersection(polygons[on_border], area)
-    return shapes
 
 
 def _polygons(shapes: ArrayLike) -> list[tuple[int, list[Any]]]:

@@ -10,6 +10,7 @@ from dbafs_core.arrays import FloatArray
 from dbafs_core.clustering import Clusters
 from dbafs_core.errors import DbafsError
 from dbafs_core.geography import Grid, make_grid
+from dbafs_core.geography.overlap import clipped, holds
 from dbafs_core.planning.territory import bearing_in_words
 
 SMALLEST_CELL_M = 50
@@ -39,14 +40,11 @@ def cell_sizes_m(clusters: Clusters) -> list[float]:
 
 def lay_cells(clusters: Clusters, cell_size_m: float | None = None) -> OutlookCells:
     grid, area = _grid(clusters, cell_size_m), clusters.area
-    shapes = grid.polygons.copy()
-    shapely.prepare(area)
-    on_border = ~shapely.contains(area, shapes)
     # The margin leaves something of a cell that only grazes the area.
-    shapes[on_border] = shapely.intersection(shapes[on_border], area.buffer(GRAZING_DEGREES))
+    shapes = clipped(grid.polygons, area, GRAZING_DEGREES)
     shapes = np.where(shapely.is_empty(shapes), grid.polygons, shapes)
     centres = shapely.points(grid.lon, grid.lat)
-    points = np.where(shapely.contains(area, centres), centres, shapely.point_on_surface(shapes))
+    points = np.where(holds(area, grid.lon, grid.lat), centres, shapely.point_on_surface(shapes))
     lat, lon = shapely.get_y(points), shapely.get_x(points)
     return OutlookCells(grid, area, shapes, lat, lon, _names(clusters, lat, lon))
 

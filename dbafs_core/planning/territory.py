@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from dbafs_core.arrays import BoolArray, FloatArray
 from dbafs_core.errors import DbafsError, OutsideAreaError
 from dbafs_core.geography import LocalPlane, to_wgs84
+from dbafs_core.geography.overlap import holds
 
 # A few metres, so that rounding a drop's coordinates cannot carry it over a border.
 BORDER_DEGREES = 5e-5
@@ -56,18 +57,18 @@ class Territory:
         return np.column_stack(self.plane.to_xy(np.atleast_1d(lat), np.atleast_1d(lon)))
 
     def contains(self, lat: ArrayLike, lon: ArrayLike) -> BoolArray:
-        return shapely.intersects_xy(self.area, lon, lat)
+        return holds(self.area, lon, lat)
 
     def allows_drop(self, lat: ArrayLike, lon: ArrayLike) -> BoolArray:
-        return shapely.contains_xy(self._parking, lon, lat)
+        return holds(self._parking, lon, lat)
 
     def allows_collection(self, lat: ArrayLike, lon: ArrayLike) -> BoolArray:
-        return shapely.contains_xy(self._surroundings, *self.plane.to_xy(lat, lon))
+        return holds(self._surroundings, *self.plane.to_xy(lat, lon))
 
     def check_drop(self, place: Place) -> None:
         if not self.contains(*place):
             raise OutsideAreaError(f"The pinned drop {place} is outside the area. Pin one inside.")
-        if self.no_parking and shapely.intersects_xy(self.no_parking, place.lon, place.lat):
+        if self.no_parking and holds(self.no_parking, place.lon, place.lat):
             raise DbafsError(f"The pinned drop {place} is in a no-parking zone. Pin another place.")
 
     @cached_property

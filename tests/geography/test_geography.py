@@ -5,6 +5,7 @@ import shapely
 from dbafs_core import DbafsError
 from dbafs_core.geography import LocalPlane, great_circle_m, make_grid, to_wgs84
 from dbafs_core.geography.area import derive_area
+from dbafs_core.geography.overlap import clipped, holds
 from tests.positions import place
 
 PLANE = LocalPlane("EPSG:32632")
@@ -69,3 +70,11 @@ def test_strays_do_not_move_the_derived_area():
 
 def test_one_vehicle_makes_an_area():
     assert derive_area(np.array([48.0]), np.array([7.8])).contains(shapely.Point(7.8, 48))
+
+
+def test_a_shared_shape_is_never_given_an_index():
+    area = shapely.box(0, 0, 2, 2).difference(shapely.box(0.5, 0.5, 1, 1))
+    assert holds(area, [0.2, 0.7, 2, 3], [0.2, 0.7, 1, 1]).tolist() == [True, False, True, False]
+    squares = shapely.box([1, 1.5, 5], 1, [1.5, 2.5, 6], 2)
+    assert shapely.area(clipped(squares, area)).tolist() == [0.5, 0.5, 0]
+    assert not shapely.is_prepared(area)
