@@ -13,8 +13,9 @@ from dbafs_core import Workspace
 from dbafs_core.simulation import Scenario, simulate
 from dbafs_core.workspace.demo import write_simulation
 
-USUAL = Scenario(days=42, vehicles=500, poll_minutes=5, stretch=1.08)
-LARGE = replace(USUAL, vehicles=5000, stretch=3.57)
+# Some of a fleet is always away, so these leave 500 and 5,000 vehicles in a snapshot.
+USUAL = Scenario(days=42, vehicles=550, poll_minutes=5, stretch=1.08)
+LARGE = replace(USUAL, vehicles=6300, stretch=3.57)
 COMMANDS = {
     "ingest": "Ingesting six weeks",
     "cluster": "The cluster loop, with pick-ups",

@@ -31,6 +31,7 @@ Shape = tuple[str, Any, dict[str, Any], str]
 _STYLE = f"""<style>
 .leaflet-container {{ background: {BACKGROUND}; border-radius: 8px; font: 12px sans-serif; }}
 .leaflet-container, .leaflet-container .leaflet-interactive {{ cursor: crosshair; }}
+.leaflet-container:focus:not(:focus-visible) {{ outline: none; }}
 .leaflet-tile-pane {{ filter: grayscale(0.85); opacity: 0.7; }}
 </style>"""
 
