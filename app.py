@@ -25,8 +25,9 @@ def render(workspace: Workspace) -> None:
     now = in_words(request.now or workspace.city.history().last, workspace.timezone)
     with context:
         widgets.context_line(workspace, f"forecast made {now}", f"{request.method} method")
+    above = st.container() if widgets.on_phone() else None  # there the columns stack
     left, right = st.columns([21, 20], gap="medium")
-    with right:
+    with above or right:
         forecast = answer(workspace, request)
     with left:
         draw_map(workspace, request, forecast)

@@ -1,6 +1,7 @@
 """A usual city and one ten times its size, both simulated, through the real commands."""
 
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from benchmarks.browser import chromium, dashboard_command, offline_page, servin
 from benchmarks.clicking import click_seconds
 from benchmarks.harness import Row, best_seconds, duration, run_command
 from dbafs_core import Workspace
+from dbafs_core.app_files import app_folder
 from dbafs_core.simulation import Scenario, simulate
 from dbafs_core.workspace.demo import write_simulation
 
@@ -53,7 +55,7 @@ def run() -> list[Row]:
         Row("The database", f"{usual.disk_mb:,.0f} → {large.disk_mb:,.0f} MB", "", None),
         Row("A warm click, in the browser", clicks, "under 1 s", large.click_s < 1),
         Row(
-            "The dashboard after its heaviest pages",
+            "The dashboard with its workers, at its peak over all pages",
             memory,
             "under 2 GB",
             large.dashboard_mb < 2000,
@@ -78,15 +80,25 @@ def _measure(scenario: Scenario, folder: Path) -> Measured:
 
 
 def _dashboard(folder: Path) -> tuple[float, float]:
+    """The seconds of a click, and the peak megabytes while every page is opened."""
     with serving(dashboard_command(folder)) as (url, pid), chromium() as browser:
-        page = offline_page(browser)
+        page, peak_mb = offline_page(browser), 0.0
         click_s = click_seconds(page, url)
-        for name in ("clusters", "outlook"):
+        for name in sorted(path.stem for path in (app_folder() / "pages").glob("*.py")):
             page.goto(f"{url}/{name}")
-            page.get_by_test_id("stDeckGlJsonChart").wait_for(timeout=300_000)
-        server = psutil.Process(pid)
-        processes = [server, *server.children(recursive=True)]
-        return click_s, sum(each.memory_info().rss for each in processes) / 1e6
+            page.locator("h1").wait_for()
+            while not page.locator("[data-test-script-state=notRunning]").count():
+                peak_mb = max(peak_mb, _resident_mb(psutil.Process(pid)))
+                page.wait_for_timeout(100)
+        return click_s, peak_mb
+
+
+def _resident_mb(server: psutil.Process) -> float:
+    total = 0
+    for process in (server, *server.children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):  # idle workers end
+            total += process.memory_info().rss
+    return total / 1e6
 
 
 def _with_a_year(folder: Path) -> Row:

@@ -61,6 +61,7 @@ def choose(workspace: Workspace, stored: Clusters) -> Trial:
         1.0,
         start.alpha,
         0.1,
+        format="%.1f",
         key="alpha",
         bind="query-params",
     )
@@ -130,13 +131,15 @@ def describe(workspace: Workspace, clusters: Clusters) -> None:
         widgets.show_chart(figures.pattern_chart(clusters))
     with pickups:
         st.header("Pick-ups by day and hour")
-        st.caption("The whole city, in an average week.")
+        st.caption("The whole city, in an average week. Blank hours have too little data.")
         widgets.show_chart(figures.pickup_week_chart(clusters))
     st.header("Distance to the nearest bike")
     st.caption(
         "Measured at each cell's centre, then averaged. Higher entropy is harder to forecast."
     )
-    widgets.show_table(statistics_table(clusters), "cluster-statistics", STATISTICS)
+    widgets.show_table(
+        statistics_table(clusters), "cluster-statistics", STATISTICS, height="content"
+    )
 
 
 def name_and_download(workspace: Workspace, stored: Clusters, shown: Clusters) -> None:

@@ -6,7 +6,7 @@ from dbafs_core import Workspace
 from dbafs_core.clock import period_in_words
 from dbafs_core.figures import demand as figures
 from dbafs_core.figures.deck import deck_map
-from dbafs_core.figures.style import ACCENT, BLUES, HIGHLIGHT, INK
+from dbafs_core.figures.style import ACCENT, BLUES, HIGHLIGHT, INK, NO_DATA
 from dbafs_core.patterns.demand import SiteClusters, SiteCurves, site_table
 from dbafs_core.patterns.demand.clusters import MIN_CORRELATION
 from dbafs_core.patterns.demand.events import is_weekend
@@ -97,7 +97,7 @@ def draw_cell_map(workspace: Workspace, demand: CityDemand, cell: int) -> None:
         entries = [
             widgets.gradient("Correlation", low, "1", BLUES),
             widgets.swatch("Significant", HIGHLIGHT, "dot"),
-            widgets.swatch("Too few pick-ups", "#c8c8c8"),
+            widgets.swatch("Too few pick-ups", NO_DATA),
         ]
     else:
         st.subheader("Where pick-ups happen")

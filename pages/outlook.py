@@ -62,7 +62,7 @@ def show_moment(
     places = outlook.worst_places()
     left, right = st.columns([6, 5], gap="medium")
     with left:
-        with st.container(horizontal=True, gap="large", vertical_alignment="center"):
+        with st.container(horizontal=True, gap="medium", vertical_alignment="center"):
             shown = st.radio(
                 "Colour the cells by",
                 list(figures.MEASURES),

@@ -6,6 +6,7 @@ from dbafs_core import Workspace
 from dbafs_core.clock import period_in_words
 from dbafs_core.figures import periodicity as figures
 from dbafs_core.figures.deck import cluster_outlines, deck_map
+from dbafs_core.figures.style import NO_DATA
 from dbafs_core.patterns.periodicity.autoregression import SPARSITY
 from dbafs_core.patterns.periodicity.rhythms import Rhythms
 from dbafs_core.patterns.periodicity.words import proof_in_words
@@ -87,7 +88,7 @@ def draw_map(workspace: Workspace, found: CityRhythms, rhythm: str, week: int | 
     layers = [figures.strength_layer(found.grid, strength, rhythm, top)]
     entries = [widgets.gradient("Strength", "0", f"{top:g}+", figures.RAMPS[rhythm])]
     if not (strength >= 0).all():
-        entries.append(widgets.swatch("Too little data", "#c8c8c8"))
+        entries.append(widgets.swatch("Too little data", NO_DATA))
     if (clusters := workspace.city.clusters_if_any()) is not None:
         layers.append(cluster_outlines(clusters, width_px=1.5))
         entries += widgets.cluster_swatches(clusters, "line")

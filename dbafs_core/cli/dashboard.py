@@ -59,6 +59,8 @@ def app(
 def _serve(folder: Path, port: int | None, no_browser: bool) -> None:
     """Become Streamlit, so that signals reach it and the memory of a build is given back."""
     os.environ["DBAFS_WORKSPACE"] = str(folder.expanduser().resolve())
+    # Each run of a page is a new thread, and glibc would keep freed memory in a pool for each.
+    os.environ.setdefault("MALLOC_ARENA_MAX", "1")
     # -P keeps the current folder off the import path: a user's files must not shadow libraries.
     command = [sys.executable, "-P", "-m", "streamlit", "run", str(app_folder() / "app.py")]
     command += [f"--server.port={port}"] * (port is not None) + [

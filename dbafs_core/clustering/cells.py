@@ -20,7 +20,8 @@ class Cells:
     """A period of history, reduced to a row for each cell.
 
     `profiles` has a column for each hour of the local week, NaN if it was never observed, and
-    `statistics` the columns of `describe`. `pickups_per_hour` is the city's mean week.
+    `statistics` the columns of `describe`. `pickups_per_hour` is the city's mean week,
+    NaN for the hours that were mostly unobserved.
     """
 
     area: shapely.Geometry
@@ -46,6 +47,10 @@ def summarise_cells(
     hours = minute_of_week(distances.times, timezone) // 60
     observed = np.isfinite(distances.metres).any(axis=0)
     hours_observed = np.bincount(hours[observed], minlength=HOURS_PER_WEEK) * (24 * step / DAY)
+    # Trips made in a gap pile up on the snapshot before it, which would inflate such an hour.
+    mostly_observed = 2 * np.bincount(hours, observed, HOURS_PER_WEEK) > np.bincount(
+        hours, minlength=HOURS_PER_WEEK
+    )
     inside = pickups[grid.cell_of(pickups["lat"], pickups["lon"]) >= 0]
     pickup_hours = minute_of_week(pd.DatetimeIndex(inside["time"]), timezone) // 60
     return Cells(
@@ -57,7 +62,7 @@ def summarise_cells(
         statistics=describe(distances.metres),
         pickups=grid.count(inside["lat"], inside["lon"]),
         pickups_per_hour=np.bincount(pickup_hours, minlength=HOURS_PER_WEEK)
-        / np.where(hours_observed > 0, hours_observed, np.nan),
+        / np.where(mostly_observed, hours_observed, np.nan),
     )
 
 

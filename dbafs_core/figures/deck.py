@@ -186,7 +186,7 @@ def _scale_bar(area: shapely.Geometry) -> list[pydeck.Layer]:
     label = [{"lat": lat, "lon": end, "text": metres_in_words(length_m).replace(".0", "")}]
     return [
         _paths([{"path": path, "colour": rgb(INK)}], "scale-bar", 1.5),
-        text_layer(label, "scale-label", get_text_anchor="'start'", get_pixel_offset=[6, -3]),
+        text_layer(label, "scale-label", get_text_anchor="'start'", get_pixel_offset=[6, 1]),
     ]
 
 

@@ -31,7 +31,7 @@ Shape = tuple[str, Any, dict[str, Any], str]
 _STYLE = f"""<style>
 .leaflet-container {{ background: {BACKGROUND}; border-radius: 8px; font: 12px sans-serif; }}
 .leaflet-container, .leaflet-container .leaflet-interactive {{ cursor: crosshair; }}
-.leaflet-container:focus:not(:focus-visible) {{ outline: none; }}
+.leaflet-container:focus {{ outline: 1px solid {ACCENT}; outline-offset: -1px; }}
 .leaflet-tile-pane {{ filter: grayscale(0.85); opacity: 0.7; }}
 </style>"""
 

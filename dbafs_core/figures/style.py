@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import plotly.graph_objects as go
 
 INK, MUTED, GRID, ACCENT, HIGHLIGHT = "#1c2733", "#66727f", "#e3e7eb", "#0b6b8a", "#d55e00"
+NO_DATA = "#c8c8c8"
 FONT = '"Source Sans", "Source Sans Pro", "Segoe UI", Helvetica, Arial, sans-serif'
 
 # Okabe and Ito's colour-blind-safe palette, continued with Paul Tol's.
@@ -40,7 +41,7 @@ def ramp(values: ArrayLike, low: float, high: float, colours: tuple[str, ...]) -
     shares = (np.asarray(values, dtype=float) - low) / ((high - low) or 1)
     stops, channels = np.linspace(0, 1, len(colours)), np.array([rgb(each) for each in colours]).T
     mixed = np.column_stack([np.interp(shares, stops, channel) for channel in channels])
-    return np.where(np.isnan(mixed), 200, mixed).round().astype(np.int64)
+    return np.where(np.isnan(mixed), rgb(NO_DATA), mixed).round().astype(np.int64)
 
 
 def as_label(text: str) -> str:
@@ -60,6 +61,7 @@ _AXIS = {
     "linecolor": GRID,
     "zeroline": False,
     "automargin": True,
+    "ticklabelstandoff": 5,
     "title": {"standoff": 8, "font": {"size": 13, "color": MUTED}},
 }
 _TEMPLATE = {

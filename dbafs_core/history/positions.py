@@ -29,11 +29,11 @@ from dbafs_core.parallel import SERIAL, Executor
 from dbafs_core.settings.history import HistorySettings
 from dbafs_core.storage import Snapshot, Store
 
-FLEET_CACHE_BYTES = 400_000_000
-"""Holds 26 days of 5,000 vehicles at 15-minute steps."""
+FLEET_CACHE_BYTES = 300_000_000
+"""Holds 19 days of 5,000 vehicles at 15-minute steps."""
 
 IDLE_LOOK_BACK = 3 * DAY
-DAYS_PER_ROUND = 8
+DAYS_PER_ROUND = 4
 WORTH_PROCESSES = 3_000_000
 """Places times steps from which local workers repay their start-up."""
 

@@ -33,8 +33,8 @@ def cell_distances(
 ) -> pd.DataFrame:
     """Metres by step, a column for each cell. A series recorded in another cell does not count."""
     found = history.distances(grid.lat, grid.lon, start, end)
-    metres = np.where(found.offset_m[:, None] <= grid.cell_size_m / 2, found.metres, np.nan)
-    return pd.DataFrame(metres.T, found.times)
+    found.metres[~(found.offset_m <= grid.cell_size_m / 2)] = np.nan
+    return pd.DataFrame(found.metres.T, found.times, copy=False)
 
 
 def observed_steps(

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 import shapely
 
-from dbafs_core.clustering import Cells, ClusterLoop, make_clusters
+from dbafs_core.clustering import Cells, ClusterLoop, make_clusters, summarise_cells
 from dbafs_core.clustering.pieces import split_into_pieces
 from dbafs_core.clustering.summaries import statistics_table
 from dbafs_core.geography import LocalPlane, make_grid
+from dbafs_core.history import Distances
 from dbafs_core.settings.clustering import ClusteringSettings
 from tests.positions import at
 
@@ -111,3 +112,16 @@ def test_the_study_gives_table_5_1(study):
 def test_the_dunn_index_as_the_thesis_defines_it_picks_five(study):
     trial = study.clustering.trial()
     assert (trial.automatic_k, round(trial.dunn[5], 4)) == (5, 0.2875)
+
+
+def test_an_hour_that_was_hardly_observed_gets_no_rate():
+    cell = cells_over(shapely.box(0, 0, 400, 400))
+    times = pd.date_range("2024-01-01", periods=96, freq="15min", tz="UTC")  # a Monday
+    metres = np.arange(96.0)[None]
+    metres[0, [1, 2, 3, 7]] = np.nan
+    pickups = pd.DataFrame({"time": times[[0, 4, 5, 6, 8]]}).assign(
+        lat=cell.grid.lat[0], lon=cell.grid.lon[0]
+    )
+    distances, step = Distances(times, metres, np.zeros(1)), times[1] - times[0]
+    found = summarise_cells(cell.area, cell.grid, distances, pickups, times[[0, -1]], step, "UTC")
+    np.testing.assert_allclose(found.pickups_per_hour[:4], [np.nan, 4, 1, 0])

@@ -89,3 +89,8 @@ def test_wrapping_loses_nothing_even_of_one_endless_word():
     lines = wrap(text, 2, 9)
     assert "".join(lines).replace(" ", "") == text.replace(" ", "")
     assert 20 < max(map(len, lines)) < 40
+
+
+def test_a_number_stays_on_the_line_of_its_unit():
+    for width_in in np.arange(0.8, 2, 0.05):
+        assert any("300 m" in line for line in wrap("no vehicle within 300 m of it", width_in, 9))

@@ -18,6 +18,7 @@ from dbafs_core.figures.style import GRID, MUTED
 
 TABLE_POINTS, COLUMN_GAP_IN, ROW_GAP_IN = 7.5, 0.11, 0.06
 LINE_IN_PER_POINT = 1.4 / 72
+_SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=k?m\b)")
 _NUMBER = re.compile(r"[-\d,.]+( m| min|%)?")
 
 
@@ -123,7 +124,7 @@ def wrap(text: str, width_in: float, points: float, weight: str = "normal") -> l
     lines = []
     for rest in text.split("\n"):
         while (fitting := _fitting(rest, width_in, points, weight)) < len(rest):
-            space = rest.rfind(" ", 0, fitting + 1)
+            space = _SPACE_BEFORE_UNIT.sub("_", rest).rfind(" ", 0, fitting + 1)
             lines.append(rest[: space if space > 0 else fitting])
             rest = rest[len(lines[-1]) :].lstrip(" ")
         lines.append(rest)

@@ -14,7 +14,8 @@ def hourly_log_distances(
     metres: FloatArray, times: pd.DatetimeIndex, timezone: str
 ) -> pd.DataFrame:
     """Each hour's mean log distance. On the log scale remote places do not dominate."""
-    logs = pd.DataFrame(np.log(np.maximum(metres, DISTANCE_FLOOR_M)).T)
+    floored = np.maximum(metres, DISTANCE_FLOOR_M)
+    logs = pd.DataFrame(np.log(floored, out=floored).T, copy=False)
     return logs.groupby(_clock_hours(times, timezone)).mean().asfreq("h")
 
 
