@@ -82,7 +82,17 @@ def freiburg(built_once, reference_data):
 @pytest.fixture(scope="session")
 def small_city(built_once):
     """Simulated: fitted on 16 days, with a backtest on the last four."""
-    return built_once("small_city", lambda folder: build_demo(folder, SMALL_CITY))
+
+    def build(folder):
+        workspace = Workspace.create(folder, SMALL_CITY.timezone, name="Milan")
+        # Tests that refit a copy inherit these, and pytest already keeps every core busy.
+        workspace.configure(
+            city={"simulated": True}, compute={"workers": 1}, forecast={"validation_requests": 300}
+        )
+        workspace.close()
+        build_demo(folder, SMALL_CITY)
+
+    return built_once("small_city", build)
 
 
 @pytest.fixture(scope="session")

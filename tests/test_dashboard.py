@@ -28,6 +28,7 @@ def three_days(tmp_path):
     scenario = Scenario(days=3, vehicles=40, stretch=0.3)
     workspace = Workspace.create(tmp_path, scenario.timezone)
     workspace.configure(city={"simulated": True}, compute={"workers": 1})
+    workspace.configure(forecast={"validation_requests": 100})
     ingest_simulation(workspace.city, scenario)
     workspace.update()
     return workspace

@@ -29,6 +29,7 @@ def test_from_an_empty_folder_to_a_forecast_and_then_read_only(serve, page, tmp_
     expect(page.get_by_text(MARKUP)).to_be_visible()
     workspace = Workspace(folder)
     workspace.configure(compute={"workers": 1}, clustering={"k": 2}, limits={"upload_mb": 1})
+    workspace.configure(forecast={"validation_requests": 100})
 
     page.reload()
     upload(page, "large.csv", b"0" * 2**21)

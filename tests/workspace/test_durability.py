@@ -69,6 +69,7 @@ def test_a_killed_ingest_keeps_what_was_there_and_a_rerun_completes(city, positi
 @pytest.mark.parametrize("city", ["sqlite"], indirect=True)
 def test_a_killed_fit_keeps_the_old_models_and_a_rerun_completes(city, positions):
     city.city.store.snapshots.add([positions])
+    city.configure(forecast={"validation_requests": 100})
     last, place = positions.time.max(), positions[["lat", "lon"]].median()
     city.fit(until=last - pd.Timedelta(hours=6))
     before = city.forecast(*place).distance_m

@@ -147,6 +147,7 @@ def test_freiburg_is_the_same_from_sqlite_postgresql_and_a_source_table(
         pd.testing.assert_series_equal(workspace.distances(*place), expected, check_exact=True)
         # A short fit keeps the test quick. The forecasts still read the last two weeks.
         workspace.configure(compute={"workers": 1}, clustering={"k": 1, "cell_size_m": 1000})
+        workspace.configure(forecast={"validation_requests": 100})
         workspace.fit(until="2022-06-14")
         paths = [workspace.forecast(*place, method=name).path for name in ("dbafs", "adaptive")]
         forecasts.append(pd.concat(paths))
