@@ -1,6 +1,7 @@
 """Commands that open the dashboard."""
 
 import os
+import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,9 @@ import typer
 
 from dbafs_core.app_files import app_folder
 from dbafs_core.cli.common import HERE, WorkspaceOption, progress_bar
+
+# -P keeps the current folder off the import path: a user's files must not shadow libraries.
+PYTHON = (sys.executable, "-P", "-m")
 
 commands = typer.Typer()
 
@@ -31,14 +35,18 @@ def demo(
     ] = False,
 ) -> None:
     """Build the simulated city if need be, and open the dashboard."""
-    from dbafs_core import Workspace
+    from dbafs_core.workspace.demo import build_demo, default_folder, is_built
 
-    with progress_bar() as progress:
-        workspace = Workspace.demo(folder, progress=progress)
-    workspace.close()
-    typer.echo(f"The simulated city is in {workspace.folder}.")
+    folder = default_folder() if folder is None else folder.expanduser().resolve()
+    if build_only or is_built(folder):
+        with progress_bar() as progress:
+            build_demo(folder, progress=progress)
+        typer.echo(f"The simulated city is in {folder}.")
+    # This process is about to be replaced, and could not clean up after a build's workers.
+    elif status := subprocess.call([*PYTHON, "dbafs_core", "demo", "--build-only", "-w", folder]):
+        raise typer.Exit(status)
     if not build_only:
-        _serve(workspace.folder, port, no_browser)
+        _serve(folder, port, no_browser)
 
 
 @commands.command()
@@ -57,22 +65,14 @@ def app(
 
 
 def _serve(folder: Path, port: int | None, no_browser: bool) -> None:
-    """Become Streamlit, so that signals reach it and the memory of a build is given back."""
+    """Become Streamlit, so that signals reach it."""
     os.environ["DBAFS_WORKSPACE"] = str(folder.expanduser().resolve())
     # Each run of a page is a new thread, and glibc would keep freed memory in a pool for each.
     os.environ.setdefault("MALLOC_ARENA_MAX", "1")
-    # -P keeps the current folder off the import path: a user's files must not shadow libraries.
-    command = [sys.executable, "-P", "-m", "streamlit", "run", str(app_folder() / "app.py")]
-    command += [f"--server.port={port}"] * (port is not None) + [
-        "--server.headless=true"
-    ] * no_browser
+    command = [*PYTHON, "streamlit", "run", str(app_folder() / "app.py")]
+    command += [f"--server.port={port}"] * (port is not None)
+    command += ["--server.headless=true"] * no_browser
     sys.stdout.flush()
-    if "joblib" in sys.modules:
-        from joblib.externals.loky import get_reusable_executor
-
-        get_reusable_executor().shutdown()
     if sys.platform == "win32":  # there exec returns to the shell and leaves the server detached
-        import subprocess
-
         raise typer.Exit(subprocess.call(command))
     os.execv(sys.executable, command)

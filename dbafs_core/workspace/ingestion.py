@@ -8,6 +8,7 @@ import numpy as np
 from dbafs_core.errors import DbafsError
 from dbafs_core.readers.row_places import Whereabouts
 from dbafs_core.readers.tally import REASONS, Layout, Tally
+from dbafs_core.words import counted
 from dbafs_core.workspace.city import City
 
 
@@ -47,28 +48,24 @@ class Ingested:
         """What was added, in a sentence."""
         added = []
         if self.positions_added:
-            new = _counted(self.snapshots_added, "new snapshot")
-            added.append(f"{_counted(self.positions_added, 'position')} ({new})")
+            new = counted(self.snapshots_added, "new snapshot")
+            added.append(f"{counted(self.positions_added, 'position')} ({new})")
         if self.pickups_added:
-            added.append(_counted(self.pickups_added, "pick-up"))
+            added.append(counted(self.pickups_added, "pick-up"))
         return f"Added {' and '.join(added)}." if added else "Nothing new was added."
 
     def details(self, most_listed: int = 5) -> list[str]:
         """Sentences on how the files were understood, and on what was left out."""
         layouts = list(self.layouts.items())[:most_listed]
-        lines = [f"{_counted(files, 'file')} of {layout}." for layout, files in layouts]
+        lines = [f"{counted(files, 'file')} of {layout}." for layout, files in layouts]
         for reason, rows in self.rows_skipped.items():
             example = f", such as {self.examples[reason]}" if reason in self.examples else ""
             lines.append(f"Skipped {rows:,} {REASONS[reason]}{example}.")
         passed_over = list(self.files_skipped.items())
         lines += [f"Passed over: {name} {problem}" for name, problem in passed_over[:most_listed]]
         if len(passed_over) > most_listed:
-            lines.append(f"Passed over {_counted(len(passed_over) - most_listed, 'more file')}.")
+            lines.append(f"Passed over {counted(len(passed_over) - most_listed, 'more file')}.")
         return lines
-
-
-def _counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def whereabouts(city: City) -> Whereabouts:
