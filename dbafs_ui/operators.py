@@ -108,7 +108,7 @@ def show_cells(
     event = widgets.show_deck(deck, key="cells", on_select="rerun")
     widgets.legend(
         widgets.gradient(measure.label, "0", measure.top_in_words(outlook), measure.colours),
-        widgets.swatch("Rank in the table", INK, "dot"),
+        widgets.swatch("Rank over the whole period", INK, "dot"),
     )
     for selected in event.selection.objects.get(figures.CELL_LAYER, []):
         open_forecast(outlook, selected["cell"], time, now)

@@ -22,7 +22,7 @@ OUTLOOK_BASIS = (
 NO_POSITIONS = (
     "This city's data holds distances at fixed places, not the positions of vehicles. It shows "
     "where vehicles will be lacking, but not which ones could be moved there, so there are no "
-    "routes. Ingest or collect positions to get a full plan."
+    "routes. A full plan needs a city with positions, from files or a feed."
 )
 PLAN_BASIS = (
     "Walks and drives are straight lines, so real ones are longer. Demand is seen only where "
