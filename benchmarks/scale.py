@@ -114,6 +114,6 @@ def _with_a_year(folder: Path) -> Row:
     return Row(
         "A cold forecast, with six weeks and then a year stored",
         measured,
-        "no slower",
+        "the same, within a fifth",
         after_s < 1.2 * before_s,
     )
