@@ -38,13 +38,15 @@ def demo(
     from dbafs_core.workspace.demo import build_demo, default_folder, is_built
 
     folder = default_folder() if folder is None else folder.expanduser().resolve()
-    if build_only or is_built(folder):
+    if build_only:
         with progress_bar() as progress:
             build_demo(folder, progress=progress)
-        typer.echo(f"The simulated city is in {folder}.")
-    # This process is about to be replaced, and could not clean up after a build's workers.
-    elif status := subprocess.call([*PYTHON, "dbafs_core", "demo", "--build-only", "-w", folder]):
-        raise typer.Exit(status)
+    elif not is_built(folder):
+        # This process is about to be replaced, and could not clean up after a build's workers.
+        build = [*PYTHON, "dbafs_core", "demo", "--build-only", "-w", str(folder)]
+        if status := subprocess.call(build, stdout=subprocess.DEVNULL):
+            raise typer.Exit(status)
+    typer.echo(f"The simulated city is in {folder}.")
     if not build_only:
         _serve(folder, port, no_browser)
 

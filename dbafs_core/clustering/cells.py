@@ -46,11 +46,10 @@ def summarise_cells(
 ) -> Cells:
     hours = minute_of_week(distances.times, timezone) // 60
     observed = np.isfinite(distances.metres).any(axis=0)
-    hours_observed = np.bincount(hours[observed], minlength=HOURS_PER_WEEK) * (24 * step / DAY)
+    steps_observed = np.bincount(hours[observed], minlength=HOURS_PER_WEEK)
+    hours_observed = steps_observed * (24 * step / DAY)
     # Trips made in a gap pile up on the snapshot before it, which would inflate such an hour.
-    mostly_observed = 2 * np.bincount(hours, observed, HOURS_PER_WEEK) > np.bincount(
-        hours, minlength=HOURS_PER_WEEK
-    )
+    mostly_observed = 2 * steps_observed > np.bincount(hours, minlength=HOURS_PER_WEEK)
     inside = pickups[grid.cell_of(pickups["lat"], pickups["lon"]) >= 0]
     pickup_hours = minute_of_week(pd.DatetimeIndex(inside["time"]), timezone) // 60
     return Cells(

@@ -16,6 +16,7 @@ PAIRS_PER_BLOCK = 100_000
 
 _ABSENT = 1e30
 _BEYOND_THE_EARTH_M = 1e8
+"""Only padding lies this far away: the snapshot has fewer vehicles than were asked for."""
 
 
 @dataclass(frozen=True, eq=False)

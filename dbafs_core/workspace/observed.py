@@ -33,7 +33,7 @@ def cell_distances(
 ) -> pd.DataFrame:
     """Metres by step, a column for each cell. A series recorded in another cell does not count."""
     found = history.distances(grid.lat, grid.lon, start, end)
-    found.metres[~(found.offset_m <= grid.cell_size_m / 2)] = np.nan
+    found.metres[found.offset_m > grid.cell_size_m / 2] = np.nan
     return pd.DataFrame(found.metres.T, found.times, copy=False)
 
 
