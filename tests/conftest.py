@@ -1,5 +1,6 @@
 import os
 import shutil
+import threading
 import uuid
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from dbafs_core import Workspace
 from dbafs_core.cli.main import main
 from dbafs_core.simulation import Scenario
 from dbafs_core.workspace.demo import build_demo
+from tests.feed_server import Server
 
 ROOT = Path(__file__).resolve().parents[1]
 SMALL_CITY = Scenario(days=20, vehicles=90, stretch=0.45)
@@ -121,6 +123,26 @@ def postgres_url():
         yield url.set(database=name).render_as_string(hide_password=False)
         connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
     engine.dispose()
+
+
+@pytest.fixture
+def start_server():
+    servers = []
+
+    def start():
+        servers.append(Server())
+        threading.Thread(target=servers[-1].serve_forever, args=[0.02], daemon=True).start()
+        return servers[-1]
+
+    yield start
+    for server in servers:
+        server.shutdown()
+        server.server_close()
+
+
+@pytest.fixture
+def server(start_server):
+    return start_server()
 
 
 @pytest.fixture

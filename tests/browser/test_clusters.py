@@ -28,7 +28,7 @@ def test_sliders_recluster_and_only_apply_stores(page, serve, small_city, copy_o
     assert len({sizes(each) for each in (stored, other_k, other_alpha)}) == 3
     expect(page.get_by_text(f"{sizes(other_alpha)}. A trial")).to_be_visible()
     for part in (f"k={stored.k - 1}", "alpha=1"):
-        expect(page).to_have_url(re.compile(part))
+        expect(page).to_have_url(re.compile(rf"[?&]{part}(&|$)"))
     settle(page)
     assert drawn.screenshot() != before
     assert city.clusters().fingerprint == stored.fingerprint

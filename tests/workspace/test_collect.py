@@ -1,6 +1,5 @@
 """The collector against a GBFS server on loopback."""
 
-import gzip
 import json
 import logging
 import signal
@@ -9,7 +8,6 @@ import sys
 import threading
 import time
 from email.utils import formatdate
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 import pytest
@@ -17,107 +15,19 @@ import shapely
 
 from dbafs_core import DbafsError, Workspace
 from dbafs_core.readers.feed import Feed
-from dbafs_core.readers.web import FeedClient, FeedError
-from dbafs_core.settings.limits import LimitSettings
 from dbafs_core.simulation import Scenario, simulate
 from dbafs_core.workspace.collector import Collector
 from dbafs_core.workspace.feed_watch import Watch
+from tests.feed_server import START, client, fleet
 
-START = pd.Timestamp("2024-03-14 08:00Z")
 MINUTE = pd.Timedelta(minutes=1)
 AREA = shapely.box(7.79, 47.99, 7.9, 48.1)
 PARK = shapely.box(7.85, 48.0, 7.86, 48.01)
 
 
-def fleet(size=30, north=0.0):
-    return [
-        {
-            "bike_id": f"b{n}",
-            "lat": 48 + north + n * 0.003,
-            "lon": 7.8 + n * 0.002,
-            "is_reserved": 0,
-        }
-        for n in range(size)
-    ]
-
-
-class Server(ThreadingHTTPServer):
-    """A route is a document, or a function of the request that gives status, headers and body."""
-
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.base = f"http://127.0.0.1:{self.server_port}"
-        self.url = f"{self.base}/discovery"
-        self.requests = []
-        self.routes = {"/about": {"data": {"name": "Red Bikes", "timezone": "Europe/Berlin"}}}
-        self.links = [
-            {"name": name, "url": f"{self.base}{path}"}
-            for name, path in [
-                ("system_information", "/about"),
-                ("free_bike_status", "/now"),
-                ("geofencing_zones", "/zones"),
-                ("station_information", "/docks"),
-            ]
-        ]
-        self.routes["/discovery"] = {"data": {"de": {"feeds": self.links}}}
-        self.publish(START, fleet())
-
-    def publish(self, moment, bikes, ttl=0):
-        self.routes["/now"] = {
-            "last_updated": int(moment.timestamp()),
-            "ttl": ttl,
-            "data": {"bikes": bikes},
-        }
-
-    def handle_error(self, request, client_address):
-        pass  # clients that give up are part of the tests
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.server.requests.append(self)
-        route = self.server.routes.get(self.path.split("?")[0], lambda _: (404, {}, b""))
-        status, headers, body = route(self) if callable(route) else (200, {}, route)
-        self.send_response(status)
-        for header in headers.items():
-            self.send_header(*header)
-        self.end_headers()
-        body = json.dumps(body).encode() if isinstance(body, dict) else body
-        for chunk in [body] if isinstance(body, bytes) else body:
-            self.wfile.write(chunk)
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture
-def start_server():
-    servers = []
-
-    def start():
-        servers.append(Server())
-        threading.Thread(target=servers[-1].serve_forever, args=[0.02], daemon=True).start()
-        return servers[-1]
-
-    yield start
-    for server in servers:
-        server.shutdown()
-        server.server_close()
-
-
-@pytest.fixture
-def server(start_server):
-    return start_server()
-
-
 @pytest.fixture
 def city(tmp_path):
     return Workspace.create(tmp_path / "city", "Europe/Berlin")
-
-
-def client(url, waits=None, timeout_s=30, **limits):
-    waits = [] if waits is None else waits
-    return FeedClient(url, {}, timeout_s, LimitSettings(**limits), waits.append)
 
 
 def collector_of(city, *servers):
@@ -237,18 +147,6 @@ def test_a_key_in_the_url_is_used_and_never_shown(dbafs, city, server):
     assert "s3cret" not in str(answers)
 
 
-def test_the_products_own_user_agent_is_sent(server):
-    client(server.url).get()
-    assert server.requests[0].headers["User-Agent"].startswith("DBAFS/")
-
-
-def test_a_throttled_request_waits_as_long_as_it_is_told(server):
-    replies = [(429, {"Retry-After": "7"}, b""), (503, {}, b""), (200, {}, {"ok": 1})]
-    server.routes["/discovery"], waits = lambda _: replies.pop(0), []
-    assert client(server.url, waits).get() == {"ok": 1}
-    assert waits == [7, 2]
-
-
 @pytest.mark.parametrize("as_date", [False, True])
 def test_a_long_retry_after_puts_off_the_next_poll(city, server, as_date):
     value = formatdate(time.time() + 7200, usegmt=True) if as_date else "7200"
@@ -276,39 +174,6 @@ def test_a_feed_that_moves_is_found_again(city, server):
     server.routes["/moved"], server.links[1]["url"] = server.routes.pop("/now"), "/moved"
     states = [collector.poll(START + minutes * MINUTE).state for minutes in (1, 3)]
     assert states == ["failed", "live"]
-
-
-def dripping():
-    for _ in range(100):
-        time.sleep(0.05)
-        yield b" "
-
-
-@pytest.mark.parametrize(
-    ("reply", "message"),
-    [
-        (lambda: (200, {}, (b" " * 2**16 for _ in range(1000))), "larger than 1 MB"),
-        (
-            lambda: (200, {"Content-Encoding": "gzip"}, gzip.compress(b" " * 2**23)),
-            "larger than 1 MB",
-        ),
-        (lambda: (200, {}, b"[" * 10_000), "levels deep"),
-        (lambda: (200, {}, b"<html>Sign in</html>"), "is not JSON"),
-        (lambda: (200, {}, b'{"data": {"bik'), "not valid JSON"),
-        (lambda: (302, {"Location": "/discovery"}, b""), "redirects more than"),
-        (lambda: (403, {}, b""), "may want a key"),
-    ],
-)
-def test_replies_that_are_refused(server, reply, message):
-    server.routes["/discovery"] = lambda _: reply()
-    with pytest.raises(DbafsError, match=message):
-        client(server.url, reply_mb=1).get()
-
-
-def test_a_reply_that_trickles_in_times_out(server):
-    server.routes["/discovery"] = lambda _: (200, {}, dripping())
-    with pytest.raises(FeedError, match="timed out"):
-        client(server.url, timeout_s=0.3).get()
 
 
 def test_a_feed_that_freezes_and_still_answers_is_a_flagged_gap(city, server):
