@@ -14,11 +14,11 @@ import pandas as pd
 from dbafs_core import Workspace
 from dbafs_core.arrays import FloatArray
 from dbafs_core.clock import epoch_minute
-from dbafs_core.forecasting.adaptive.blend import BlendProblem
-from dbafs_core.forecasting.adaptive.signals import Signals
-from dbafs_core.forecasting.evidence import Evidence, mean_of_known
-from dbafs_core.forecasting.methods import thesis_forecasts, thesis_means
-from dbafs_core.forecasting.profiles import latest, recent_means
+from dbafs_core.forecasting.inputs.evidence import Evidence, mean_of_known
+from dbafs_core.forecasting.inputs.profiles import latest, recent_means
+from dbafs_core.forecasting.methods.adaptive.blend import BlendProblem
+from dbafs_core.forecasting.methods.adaptive.signals import Signals
+from dbafs_core.forecasting.methods.forecaster import thesis_forecasts, thesis_means
 from dbafs_core.history import PositionHistory
 
 KEPT = {

@@ -5,7 +5,7 @@ import pandas as pd
 
 from benchmarks.harness import Row, best_seconds, duration, limit_row, reference_data
 from dbafs_core.patterns.periodicity import sparse_autoregression
-from dbafs_core.readers.series import read_series
+from dbafs_core.readers.inputs.series import read_series
 
 
 def proved(table: pd.DataFrame | np.ndarray, order: int, sparsity: int, method: str) -> None:

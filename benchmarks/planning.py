@@ -12,9 +12,9 @@ from benchmarks.harness import Row, reference_data
 from dbafs_core import Workspace
 from dbafs_core.arrays import FloatArray
 from dbafs_core.planning import texts
-from dbafs_core.planning.cell_demand import hold_contest
-from dbafs_core.planning.choice import Problem, choose_moves
-from dbafs_core.planning.walks import RING_EDGES_M, Demand
+from dbafs_core.planning.outlook.cell_demand import hold_contest
+from dbafs_core.planning.rebalancing.choice import Problem, choose_moves
+from dbafs_core.planning.rebalancing.walks import RING_EDGES_M, Demand
 
 FREIBURG_THREE_WEEKS = "2022-07-01T21:33"
 SMALL_CASES = 300

@@ -8,10 +8,10 @@ import pandas as pd
 
 from benchmarks.harness import Row, best_seconds, ratio_row, reference_data
 from dbafs_core.arrays import FloatArray
-from dbafs_core.forecasting.thesis import ThesisModel, forecast_thesis
-from dbafs_core.forecasting.thesis.model import logarithms
+from dbafs_core.forecasting.methods.thesis import ThesisModel, forecast_thesis
+from dbafs_core.forecasting.methods.thesis.model import logarithms
 from dbafs_core.parallel import Executor
-from dbafs_core.readers.study import read_study
+from dbafs_core.readers.inputs.study import read_study
 from dbafs_core.timeseries.arima import Arima
 from dbafs_core.timeseries.order_search import OrderLimits, search_fast
 from dbafs_core.timeseries.stl import StlParameters, stl

@@ -11,8 +11,8 @@ from dbafs_core import DbafsError, Workspace
 from dbafs_core.clock import iso
 from dbafs_core.figures import outlook as figures
 from dbafs_core.figures.style import INK
-from dbafs_core.forecasting.methods import METHODS
-from dbafs_core.planning.outlook import Outlook
+from dbafs_core.forecasting.methods.forecaster import METHODS
+from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_ui import links, widgets
 
 MAP_HEIGHT_PX = 540

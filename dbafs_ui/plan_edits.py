@@ -3,7 +3,7 @@
 import streamlit as st
 
 from dbafs_core import DbafsError
-from dbafs_core.planning.plan import Plan
+from dbafs_core.planning.rebalancing.plan import Plan
 from dbafs_core.planning.territory import Place
 from dbafs_core.planning.texts import position
 from dbafs_ui.widgets import message

@@ -11,7 +11,7 @@ from dbafs_core.patterns.demand import SiteClusters, SiteCurves, site_table
 from dbafs_core.patterns.demand.clusters import MIN_CORRELATION
 from dbafs_core.patterns.demand.events import is_weekend
 from dbafs_core.words import counted
-from dbafs_core.workspace.demand import CityDemand
+from dbafs_core.workspace.services.demand import CityDemand
 from dbafs_ui import widgets
 from dbafs_ui.page import one_long_job, run_page
 

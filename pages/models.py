@@ -7,9 +7,9 @@ from dbafs_core import Workspace
 from dbafs_core.clock import period_in_words
 from dbafs_core.figures import models as figures
 from dbafs_core.figures.style import cluster_colour
-from dbafs_core.forecasting.methods import DESCRIPTIONS
-from dbafs_core.forecasting.models import FittedModels
-from dbafs_core.forecasting.thesis.diagnosis import Diagnosis
+from dbafs_core.forecasting.fitting.models import FittedModels
+from dbafs_core.forecasting.methods.forecaster import DESCRIPTIONS
+from dbafs_core.forecasting.methods.thesis.diagnosis import Diagnosis
 from dbafs_ui import widgets
 from dbafs_ui.page import run_page
 

@@ -9,7 +9,7 @@ from dbafs_core import Workspace
 from dbafs_core.clock import in_words, iso
 from dbafs_core.figures import outlook as figures
 from dbafs_core.planning import texts
-from dbafs_core.planning.outlook import Outlook
+from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_core.settings.planning import LONGEST_WALK_M
 from dbafs_core.spreadsheets import to_csv
 from dbafs_ui import operators, widgets

@@ -10,7 +10,7 @@ from dbafs_core.figures.style import NO_DATA
 from dbafs_core.patterns.periodicity.autoregression import SPARSITY
 from dbafs_core.patterns.periodicity.rhythms import Rhythms
 from dbafs_core.patterns.periodicity.words import proof_in_words
-from dbafs_core.workspace.periodicity import CityRhythms
+from dbafs_core.workspace.services.periodicity import CityRhythms
 from dbafs_ui import widgets
 from dbafs_ui.page import run_page
 

@@ -10,8 +10,8 @@ from dbafs_core.figures import rebalancing as figures
 from dbafs_core.figures.outlook import MEASURES
 from dbafs_core.figures.style import INK
 from dbafs_core.planning import texts
-from dbafs_core.planning.plan import Plan
-from dbafs_core.planning.situation import Period
+from dbafs_core.planning.rebalancing.plan import Plan
+from dbafs_core.planning.rebalancing.situation import Period
 from dbafs_core.planning.territory import Place
 from dbafs_core.settings.planning import MOST_MOVES, MOST_VANS
 from dbafs_ui import operators, plan_edits, widgets

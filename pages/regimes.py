@@ -11,7 +11,7 @@ from dbafs_core.clock import period_in_words
 from dbafs_core.figures import regimes as figures
 from dbafs_core.figures.style import BLUES, HIGHLIGHT
 from dbafs_core.patterns.regimes import RegimeFit, RegimeOptions
-from dbafs_core.workspace.stored_regimes import CityRegimes
+from dbafs_core.workspace.stored.regimes import CityRegimes
 from dbafs_ui import widgets
 from dbafs_ui.page import friendly_errors, one_long_job, run_page
 

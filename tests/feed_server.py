@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 
-from dbafs_core.readers.web import FeedClient
+from dbafs_core.readers.live.web import FeedClient
 from dbafs_core.settings.limits import LimitSettings
 
 START = pd.Timestamp("2024-03-14 08:00Z")

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dbafs_core.forecasting.thesis import ThesisModel, forecast_thesis
-from dbafs_core.forecasting.thesis.diagnosis import diagnose
+from dbafs_core.forecasting.methods.thesis import ThesisModel, forecast_thesis
+from dbafs_core.forecasting.methods.thesis.diagnosis import diagnose
 from dbafs_core.timeseries.arima import Arima, arima_with
 
 ZONE = "America/Los_Angeles"

@@ -16,7 +16,7 @@ from dbafs_core.cli.common import (
 from dbafs_core.errors import DbafsError
 
 if TYPE_CHECKING:
-    from dbafs_core.workspace.ingestion import Ingested
+    from dbafs_core.workspace.data.ingestion import Ingested
 
 commands = typer.Typer()
 

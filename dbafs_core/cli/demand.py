@@ -100,7 +100,7 @@ def _fit_file(
 
     from dbafs_core.parallel import Executor
     from dbafs_core.patterns.demand import fit_demand
-    from dbafs_core.readers.events import read_events
+    from dbafs_core.readers.inputs.events import read_events
 
     table = read_events(path, timezone)
     executor = Executor(workers or 0)

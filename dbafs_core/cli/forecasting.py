@@ -18,7 +18,7 @@ from dbafs_core.cli.output import answer
 from dbafs_core.errors import DbafsError
 
 if TYPE_CHECKING:
-    from dbafs_core.forecasting.models import FittedModels
+    from dbafs_core.forecasting.fitting.models import FittedModels
 
 commands = typer.Typer()
 

@@ -72,7 +72,7 @@ def periodicity(
 
     protect_inputs(out, series=series)
     if series:
-        from dbafs_core.readers.series import read_series
+        from dbafs_core.readers.inputs.series import read_series
 
         _refuse("a workspace", quantity=quantity, weeks=weeks, until=until)
         table = read_series(series, timezone)
@@ -90,7 +90,7 @@ def periodicity(
         workspace, notes = None, table.attrs["notes"]
         hourly = table.index[1] - table.index[0] == timedelta(hours=1)
     else:
-        from dbafs_core.workspace.periodicity import WEEKS
+        from dbafs_core.workspace.services.periodicity import WEEKS
 
         _refuse("--series", method=method, segment=segment, candidates=candidates)
         _refuse("--series", timezone=timezone, reach_back=reach_back or None, centre=centre or None)

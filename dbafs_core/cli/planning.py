@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from dbafs_core import Workspace
-    from dbafs_core.planning.situation import Period
+    from dbafs_core.planning.rebalancing.situation import Period
 
 commands = typer.Typer()
 
@@ -96,7 +96,7 @@ def plan(
 ) -> None:
     """Choose vehicles to move and route the vans. Defaults are under `planning` in dbafs.toml."""
     from dbafs_core.planning import texts
-    from dbafs_core.planning.exports import plan_document
+    from dbafs_core.planning.rebalancing.exports import plan_document
     from dbafs_core.planning.territory import Place
 
     workspace = open_workspace(folder)
@@ -131,7 +131,7 @@ def _rank_shortages(
     workspace: "Workspace", now: str | None, period: "Period", out: Path | None, as_json: bool
 ) -> None:
     from dbafs_core.planning import texts
-    from dbafs_core.planning.exports import period_document
+    from dbafs_core.planning.rebalancing.exports import period_document
 
     with progress_bar() as progress:
         found = workspace.planning.outlook(now=now, progress=progress)

@@ -129,8 +129,8 @@ def _fit_files(
 ) -> "RegimeFit":
     from dbafs_core.parallel import Executor
     from dbafs_core.patterns.regimes import fit_regimes
-    from dbafs_core.readers.neighbours import read_neighbours
-    from dbafs_core.readers.series import read_series
+    from dbafs_core.readers.inputs.neighbours import read_neighbours
+    from dbafs_core.readers.inputs.series import read_series
 
     series = read_series(series_path, timezone)
     pairs = read_neighbours(neighbours_path, list(series.columns))

@@ -48,7 +48,7 @@ def collect(
     """Poll GBFS feeds until stopped. Makes the workspace from the feed if there is none."""
     from dbafs_core.clock import iso
     from dbafs_core.workspace.creation import is_workspace
-    from dbafs_core.workspace.sources import create_from_feed
+    from dbafs_core.workspace.live.sources import create_from_feed
 
     headers = dict(entry.partition("=")[::2] for entry in header or ())
     with _logging(), _until_interrupted() as stop:

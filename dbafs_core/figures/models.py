@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from dbafs_core.figures.style import GRID, INK, chart
-from dbafs_core.forecasting.thesis import ThesisModel
-from dbafs_core.forecasting.thesis.diagnosis import Diagnosis
+from dbafs_core.forecasting.methods.thesis import ThesisModel
+from dbafs_core.forecasting.methods.thesis.diagnosis import Diagnosis
 from dbafs_core.words import counted
 
 HEIGHT_PX = 230

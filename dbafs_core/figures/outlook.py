@@ -8,7 +8,7 @@ import pandas as pd
 
 from dbafs_core.figures import style
 from dbafs_core.figures.style import ACCENT, BLUES, HIGHLIGHT, INK, ORANGES
-from dbafs_core.planning.outlook import Outlook
+from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_core.settings.general import DashboardSettings
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import shapely
 from dbafs_core.arrays import FloatArray
 from dbafs_core.figures import style
 from dbafs_core.figures.style import ACCENT, HIGHLIGHT, INK, MUTED, rgb
-from dbafs_core.planning.exports import route_path
-from dbafs_core.planning.plan import Plan, Stop
+from dbafs_core.planning.rebalancing.exports import route_path
+from dbafs_core.planning.rebalancing.plan import Plan, Stop
 from dbafs_core.planning.territory import Place
 from dbafs_core.settings.general import DashboardSettings
 

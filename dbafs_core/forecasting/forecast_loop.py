@@ -10,10 +10,10 @@ import pandas as pd
 from dbafs_core.arrays import FloatArray
 from dbafs_core.clock import in_words
 from dbafs_core.errors import NotReadyError
-from dbafs_core.forecasting.distribution import Distribution
-from dbafs_core.forecasting.evidence import Evidence
-from dbafs_core.forecasting.gathering import Batch, Gatherer
-from dbafs_core.forecasting.methods import Forecaster, Prediction
+from dbafs_core.forecasting.inputs.evidence import Evidence
+from dbafs_core.forecasting.inputs.gathering import Batch, Gatherer
+from dbafs_core.forecasting.intervals.distribution import Distribution
+from dbafs_core.forecasting.methods.forecaster import Forecaster, Prediction
 from dbafs_core.forecasting.notes import (
     duration_in_words,
     notes_on_evidence,

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.clock import DAY, MINUTE, from_epoch_minute, in_words
-from dbafs_core.forecasting.evidence import Evidence
-from dbafs_core.forecasting.methods import Forecaster
+from dbafs_core.forecasting.inputs.evidence import Evidence
+from dbafs_core.forecasting.methods.forecaster import Forecaster
 from dbafs_core.settings.forecasting import Method
 
 STALE_AFTER = pd.Timedelta(hours=1)

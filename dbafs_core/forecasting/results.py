@@ -9,8 +9,8 @@ import pandas as pd
 from dbafs_core.arrays import FloatArray
 from dbafs_core.clock import DAY, TimeLike, from_epoch_minutes, in_words, to_utc
 from dbafs_core.errors import DbafsError
-from dbafs_core.forecasting.distribution import Distribution
-from dbafs_core.forecasting.gathering import Batch
+from dbafs_core.forecasting.inputs.gathering import Batch
+from dbafs_core.forecasting.intervals.distribution import Distribution
 from dbafs_core.settings.forecasting import Method
 
 

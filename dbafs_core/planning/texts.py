@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from dbafs_core.clock import in_words, period_in_words
-from dbafs_core.planning.outlook import Outlook
-from dbafs_core.planning.plan import Plan, Route, Stop
-from dbafs_core.planning.situation import Period
+from dbafs_core.planning.outlook.city_outlook import Outlook
+from dbafs_core.planning.rebalancing.plan import Plan, Route, Stop
+from dbafs_core.planning.rebalancing.situation import Period
 from dbafs_core.words import counted
 
 if TYPE_CHECKING:
-    from dbafs_core.planning.replay import Replay
+    from dbafs_core.planning.replay.scoring import Replay
 
 OUTLOOK_BASIS = (
     "Pick-ups at risk are the expected pick-ups times the chance of no vehicle within the chosen "

@@ -8,7 +8,7 @@ from typing import Literal
 from dbafs_core.clock import check_timezone
 from dbafs_core.errors import DbafsError
 from dbafs_core.geography import LocalPlane
-from dbafs_core.readers.text import check_encoding
+from dbafs_core.readers.formats.text import check_encoding
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from dbafs_core.arrays import BoolArray
+from dbafs_core.readers.parsing.values import as_strings
 from dbafs_core.readers.problems import quoted
-from dbafs_core.readers.values import as_strings
 
 REASONS = {
     "reserved": "reserved",

@@ -20,7 +20,7 @@ from dbafs_core.parallel import Executor
 from dbafs_core.settings import Settings
 from dbafs_core.settings.file import FILE_NAME, read_settings, write_settings
 from dbafs_core.storage import Store
-from dbafs_core.workspace import stored_clusters
+from dbafs_core.workspace.stored import clusters as stored_clusters
 
 Service = TypeVar("Service")
 

@@ -24,7 +24,7 @@ def create(folder: Path, settings: Changes, area_file: Path | str | None = None)
     }
     checked, area = parse_settings(given), None
     if area_file is not None:
-        from dbafs_core.readers.area import read_area
+        from dbafs_core.readers.areas.outline import read_area
 
         area = read_area(Path(area_file).expanduser())
         make_grid(area, checked.clustering.cell_size_m, checked.clustering.crs)

@@ -14,8 +14,8 @@ from dbafs_core.progress import Progress, part, silent
 from dbafs_core.settings.model import Changes
 from dbafs_core.simulation import Scenario, simulate
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.clustering import Clustering
 from dbafs_core.workspace.creation import create, is_workspace
+from dbafs_core.workspace.services.clustering import Clustering
 
 DEMO = Scenario()
 NAME = "Milan"
@@ -41,8 +41,8 @@ def build_demo(folder: Path, scenario: Scenario = DEMO, progress: Progress = sil
     """
     city = _simulated_city(folder, scenario)
     if city.store.results.revision(FINISHED_KIND) is None:
-        from dbafs_core.workspace.evaluation import Evaluation
-        from dbafs_core.workspace.forecasting import Forecasting
+        from dbafs_core.workspace.services.evaluation import Evaluation
+        from dbafs_core.workspace.services.forecasting import Forecasting
 
         ingest_simulation(city, scenario, part(progress, 0, 0.3))
         until = scenario.polls[-1] - min(WEEK, (scenario.polls[-1] - scenario.polls[0]) / 5)
@@ -54,7 +54,7 @@ def build_demo(folder: Path, scenario: Scenario = DEMO, progress: Progress = sil
 
 
 def ingest_simulation(city: City, scenario: Scenario, progress: Progress = silent) -> None:
-    from dbafs_core.workspace.data import Data
+    from dbafs_core.workspace.data.service import Data
 
     city.set_area(scenario.area)
     with tempfile.TemporaryDirectory() as scratch:

@@ -17,23 +17,23 @@ from dbafs_core.settings import Settings
 from dbafs_core.storage import Snapshot
 from dbafs_core.workspace import creation
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.clustering import Clustering
+from dbafs_core.workspace.services.clustering import Clustering
 from dbafs_core.workspace.status import Status, read_status
 from dbafs_core.workspace.updating import Updated, update
 
 if TYPE_CHECKING:
-    from dbafs_core.forecasting.models import FittedModels
+    from dbafs_core.forecasting.fitting.models import FittedModels
     from dbafs_core.forecasting.results import Forecast
-    from dbafs_core.workspace.data import Data
-    from dbafs_core.workspace.demand import Demand
-    from dbafs_core.workspace.diagnostics import Diagnostics
-    from dbafs_core.workspace.evaluation import Evaluation
-    from dbafs_core.workspace.forecasting import Forecasting
-    from dbafs_core.workspace.periodicity import Periodicity
-    from dbafs_core.workspace.planning import Planning
-    from dbafs_core.workspace.regimes import Regimes
-    from dbafs_core.workspace.reports import Reports
-    from dbafs_core.workspace.sources import Sources
+    from dbafs_core.workspace.data.service import Data
+    from dbafs_core.workspace.live.sources import Sources
+    from dbafs_core.workspace.services.demand import Demand
+    from dbafs_core.workspace.services.diagnostics import Diagnostics
+    from dbafs_core.workspace.services.evaluation import Evaluation
+    from dbafs_core.workspace.services.forecasting import Forecasting
+    from dbafs_core.workspace.services.periodicity import Periodicity
+    from dbafs_core.workspace.services.planning import Planning
+    from dbafs_core.workspace.services.regimes import Regimes
+    from dbafs_core.workspace.services.reports import Reports
 
 MAX_SERIES_DAYS = 3660
 
@@ -70,7 +70,7 @@ class Workspace:
         cls, clone: Path | str, folder: Path | str, *, progress: Progress = silent
     ) -> Self:
         """Make a clustered workspace from a clone of the thesis's repository."""
-        from dbafs_core.readers.study import read_study
+        from dbafs_core.readers.inputs.study import read_study
         from dbafs_core.workspace.study import check_free_for_study, store_study
 
         folder = Path(folder).expanduser()
@@ -214,60 +214,60 @@ class Workspace:
 
     @property
     def data(self) -> "Data":
-        from dbafs_core.workspace.data import Data
+        from dbafs_core.workspace.data.service import Data
 
         return self.city.service(Data)
 
     @property
     def sources(self) -> "Sources":
-        from dbafs_core.workspace.sources import Sources
+        from dbafs_core.workspace.live.sources import Sources
 
         return self.city.service(Sources)
 
     @property
     def forecasting(self) -> "Forecasting":
-        from dbafs_core.workspace.forecasting import Forecasting
+        from dbafs_core.workspace.services.forecasting import Forecasting
 
         return self.city.service(Forecasting)
 
     @property
     def evaluation(self) -> "Evaluation":
-        from dbafs_core.workspace.evaluation import Evaluation
+        from dbafs_core.workspace.services.evaluation import Evaluation
 
         return self.city.service(Evaluation)
 
     @property
     def diagnostics(self) -> "Diagnostics":
-        from dbafs_core.workspace.diagnostics import Diagnostics
+        from dbafs_core.workspace.services.diagnostics import Diagnostics
 
         return self.city.service(Diagnostics)
 
     @property
     def planning(self) -> "Planning":
-        from dbafs_core.workspace.planning import Planning
+        from dbafs_core.workspace.services.planning import Planning
 
         return self.city.service(Planning)
 
     @property
     def reports(self) -> "Reports":
-        from dbafs_core.workspace.reports import Reports
+        from dbafs_core.workspace.services.reports import Reports
 
         return self.city.service(Reports)
 
     @property
     def demand(self) -> "Demand":
-        from dbafs_core.workspace.demand import Demand
+        from dbafs_core.workspace.services.demand import Demand
 
         return self.city.service(Demand)
 
     @property
     def periodicity(self) -> "Periodicity":
-        from dbafs_core.workspace.periodicity import Periodicity
+        from dbafs_core.workspace.services.periodicity import Periodicity
 
         return self.city.service(Periodicity)
 
     @property
     def regimes(self) -> "Regimes":
-        from dbafs_core.workspace.regimes import Regimes
+        from dbafs_core.workspace.services.regimes import Regimes
 
         return self.city.service(Regimes)

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from dbafs_core.clock import epoch_minute
 from dbafs_core.errors import DbafsError
-from dbafs_core.readers.study import Study
+from dbafs_core.readers.inputs.study import Study
 from dbafs_core.settings.model import Changes
 from dbafs_core.storage.recorded import RecordedSeries
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.clustering import Clustering
 from dbafs_core.workspace.creation import create, is_workspace
+from dbafs_core.workspace.services.clustering import Clustering
 
 STEP_MINUTES = 15
 SETTINGS: Changes = {

@@ -8,7 +8,7 @@ from dbafs_core.clock import DAY, WEEK
 from dbafs_core.errors import NotReadyError
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.clustering import Clustering
+from dbafs_core.workspace.services.clustering import Clustering
 
 GROWTH = 1.5
 """A loop that had less than its full weeks is rerun once it can have this many times more."""
@@ -30,7 +30,7 @@ class Updated:
 
 
 def update(city: City, progress: Progress = silent) -> Updated:
-    from dbafs_core.workspace.forecasting import Forecasting
+    from dbafs_core.workspace.services.forecasting import Forecasting
 
     clustered = cluster_loop_state(city).due_because is not None
     if clustered:
@@ -56,7 +56,7 @@ def cluster_loop_state(city: City) -> LoopState:
 
 
 def model_loop_state(city: City) -> LoopState:
-    from dbafs_core.workspace.forecasting import Forecasting
+    from dbafs_core.workspace.services.forecasting import Forecasting
 
     try:
         models = city.service(Forecasting).models()

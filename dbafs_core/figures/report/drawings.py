@@ -12,7 +12,7 @@ from dbafs_core.figures.outlook import MEASURES, clock_ticks
 from dbafs_core.figures.report.canvas import WIDTH_IN, Panel
 from dbafs_core.figures.report.maps import PrintMap
 from dbafs_core.figures.style import ACCENT, HIGHLIGHT, INK, METHOD_COLOURS, ORANGES
-from dbafs_core.planning.outlook import Outlook
+from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_core.planning.pickup_rates import HOUR
 from dbafs_core.planning.texts import amount
 

@@ -10,8 +10,8 @@ from dbafs_core.figures import rebalancing as look
 from dbafs_core.figures.report.canvas import WIDTH_IN, Panel
 from dbafs_core.figures.report.maps import PrintMap
 from dbafs_core.figures.style import ACCENT, INK, MUTED, ramp
-from dbafs_core.planning.exports import route_path
-from dbafs_core.planning.plan import Plan, Route
+from dbafs_core.planning.rebalancing.exports import route_path
+from dbafs_core.planning.rebalancing.plan import Plan, Route
 
 MOST_VANS_IN_LEGEND = 7
 

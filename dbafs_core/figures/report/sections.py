@@ -11,10 +11,10 @@ from dbafs_core.figures.report import drawings, plan_drawings
 from dbafs_core.figures.report.document import Drawing, Section
 from dbafs_core.figures.score_tables import verdict
 from dbafs_core.planning import texts
-from dbafs_core.planning.cell_demand import PickupRecord
-from dbafs_core.planning.outlook import Outlook
-from dbafs_core.planning.plan import Plan, Route, Stop
-from dbafs_core.planning.situation import Period
+from dbafs_core.planning.outlook.cell_demand import PickupRecord
+from dbafs_core.planning.outlook.city_outlook import Outlook
+from dbafs_core.planning.rebalancing.plan import Plan, Route, Stop
+from dbafs_core.planning.rebalancing.situation import Period
 from dbafs_core.words import counted
 
 TITLES = {

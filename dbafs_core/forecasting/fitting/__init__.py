@@ -1,0 +1,1 @@
+"""The model loop: fit each method, validate it on past requests, and keep the result."""

@@ -1,0 +1,1 @@
+"""The whole city over the next day."""

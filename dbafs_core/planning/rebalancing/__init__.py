@@ -1,0 +1,1 @@
+"""Which vehicles to move, and the vans' routes."""

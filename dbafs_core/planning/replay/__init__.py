@@ -1,0 +1,1 @@
+"""Plans tested on history."""

@@ -1,0 +1,1 @@
+"""Bytes to tables: files, text, delimited, workbooks, JSON and Parquet."""

@@ -1,0 +1,1 @@
+"""Sources that are asked again and again: GBFS over HTTP, and PostGIS."""

@@ -1,0 +1,1 @@
+"""Tables to sightings of vehicles and starts of trips."""

@@ -1,0 +1,194 @@
+"""A city's own data: files in, files out, and how good it is."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import shapely
+
+from dbafs_core.clock import MINUTE, TimeLike, epoch_minutes
+from dbafs_core.errors import NotReadyError
+from dbafs_core.history import PositionHistory
+from dbafs_core.history.quality import (
+    Quality,
+    coverage_by_day,
+    find_gaps,
+    find_strays,
+    frozen_periods,
+)
+from dbafs_core.memo import Memo
+from dbafs_core.progress import Progress, part, silent
+from dbafs_core.readers.options import ReadOptions
+from dbafs_core.workspace.city import City
+from dbafs_core.workspace.data.ingestion import Ingested, require_room_for_positions, whereabouts
+from dbafs_core.workspace.live.feed_log import FeedLog, load_feed_log
+
+if TYPE_CHECKING:
+    from dbafs_core.readers.positions.position_files import PositionFiles
+
+Paths = str | Path | Iterable[str | Path]
+
+NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION = "no parking", 1
+PREVIEW_ROWS = 500_000
+POSITIONS_SEARCHED_FOR_STRAYS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """How files would be read. If not `whole`, it stopped early and the counts are partial."""
+
+    rows: pd.DataFrame
+    report: Ingested
+    whole: bool
+
+
+class Data:
+    def __init__(self, city: City) -> None:
+        self._city = city
+        self._quality = Memo(1)
+
+    def ingest(
+        self, paths: Paths, options: ReadOptions | None = None, *, progress: Progress = silent
+    ) -> Ingested:
+        """Add files and folders of positions or trips. If any is refused, nothing is added."""
+        require_room_for_positions(self._city)
+        files = self._files(paths, options)
+
+        def batches() -> Iterable[pd.DataFrame]:
+            yield from files.positions(part(progress, 0, 0.6))
+            progress("Storing", 0.6)
+
+        added = self._city.store.snapshots.add(batches())
+        trips = files.trips()
+        pickups = self._city.store.pickups.add(trips) if len(trips) else 0
+        return Ingested.of(files.tally, added.positions, added.snapshots, pickups)
+
+    def preview(self, paths: Paths, options: ReadOptions | None = None) -> Preview:
+        """Read the first rows as `ingest` would, and store nothing."""
+        files, batches = self._files(paths, options), []
+        whole = True
+        for batch in files.positions():
+            batches.append(batch)
+            if files.tally.rows_read > PREVIEW_ROWS:
+                whole = False
+                break
+        positions, trips = sum(map(len, batches)), files.trips()
+        rows = pd.concat(batches, ignore_index=True) if batches else trips
+        return Preview(rows, Ingested.of(files.tally, positions, pickups=len(trips)), whole)
+
+    def export(
+        self,
+        folder: str | Path,
+        parts: Sequence[str] = (),
+        *,
+        format: str = "csv",
+        start: TimeLike | None = None,
+        end: TimeLike | None = None,
+        progress: Progress = silent,
+    ) -> dict[str, Path]:
+        """Write positions, pickups, outlines, model-points and area, or the parts named."""
+        from dbafs_core.workspace.data.export import Export
+
+        return Export(self._city, Path(folder).expanduser(), format, start, end).write(
+            parts, progress
+        )
+
+    def quality(self) -> Quality:
+        """Coverage, fleet size, gaps, frozen spells and strays, over all the snapshots."""
+        history = self._city.history()
+        if not isinstance(history, PositionHistory):
+            raise NotReadyError("This workspace holds recorded series, which have no snapshots.")
+        area = self._city.area()
+        version = history, area.wkb, self._city.timezone
+        return self._quality.get(version, lambda: self._assess(history, area))
+
+    def feed_log(self) -> FeedLog | None:
+        """What the collector last saw; None if it never ran."""
+        return load_feed_log(self._city.store)
+
+    def loops_ran_at(self) -> dict[str, pd.Timestamp | None]:
+        """When the results of the cluster loop and the model loop were stored."""
+        from dbafs_core.workspace.stored import clusters as stored_clusters
+        from dbafs_core.workspace.stored import models as stored_models
+
+        results = self._city.store.results
+
+        def saved_at(kind: str, format_version: int) -> pd.Timestamp | None:
+            stored = results.load(kind, format_version)
+            return stored and stored.saved_at
+
+        return {
+            "cluster": saved_at(stored_clusters.KIND, stored_clusters.FORMAT_VERSION),
+            "model": saved_at(stored_models.MODELS_KIND, stored_models.MODELS_FORMAT_VERSION),
+        }
+
+    def set_area(self, path: str | Path, crs: str | None = None) -> None:
+        """Take the system area from a polygon file. The next cluster loop uses it."""
+        from dbafs_core.readers.areas.outline import read_area
+
+        self._city.set_area(read_area(path, self._city.settings.limits, crs))
+
+    def no_parking(self) -> shapely.Geometry | None:
+        """Where no vehicle may be left, in WGS 84."""
+        stored = self._city.store.results.load(NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION)
+        return None if stored is None else shapely.geometry.shape(stored.document["zones"])
+
+    def set_no_parking(
+        self, zones: shapely.Geometry | str | Path | None, *, from_feed: bool = False
+    ) -> None:
+        """Replace the no-parking zones with a geometry or a file's; None removes them.
+
+        A feed's zones never replace ones that the user gave.
+        """
+        self._city.require_writable()
+        if isinstance(zones, str | Path):
+            from dbafs_core.readers.areas.geofencing import read_no_parking
+
+            zones = read_no_parking(zones, self._city.settings.limits)
+        results = self._city.store.results
+        stored = results.load(NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION)
+        if from_feed and stored is not None and not stored.document["from_feed"]:
+            return
+        if zones is None or zones.is_empty:
+            results.delete(NO_PARKING_KIND)
+        else:
+            document = {"zones": json.loads(shapely.to_geojson(zones)), "from_feed": from_feed}
+            results.save(NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION, document)
+
+    def _files(self, paths: Paths, options: ReadOptions | None) -> "PositionFiles":
+        from dbafs_core.readers.positions.position_files import PositionFiles
+
+        listed = [paths] if isinstance(paths, str | Path) else paths
+        limits = self._city.settings.limits
+        return PositionFiles(listed, whereabouts(self._city), options or ReadOptions(), limits)
+
+    def _assess(self, history: PositionHistory, area: shapely.Geometry) -> Quality:
+        first_step = history.first.ceil(history.step)
+        fleet = history.fleet_size(first_step, max(first_step, history.last))
+        timeline = history.timeline(history.first, history.last)
+        frozen = frozen_periods(timeline)
+        if log := self.feed_log():
+            frozen += [(pd.Timestamp(start), pd.Timestamp(end)) for start, end in log.frozen]
+        return Quality(
+            fleet=fleet,
+            coverage_by_day=coverage_by_day(fleet, self._city.timezone),
+            gaps=find_gaps(fleet, history.step, frozen),
+            strays=self._strays(timeline, area),
+            polling_minutes=float((timeline["time"].diff() / MINUTE).median()),
+        )
+
+    def _strays(self, timeline: pd.DataFrame, area: shapely.Geometry) -> pd.DataFrame:
+        snapshots = self._city.store.snapshots
+        stride = timeline["vehicles"].sum() // POSITIONS_SEARCHED_FOR_STRAYS + 1
+        minutes = epoch_minutes(pd.DatetimeIndex(timeline["time"]))[::-stride][::-1]
+        strays = find_strays(snapshots.coordinates(minutes.tolist()), area)
+        last_seen = epoch_minutes(pd.DatetimeIndex(strays["last_seen"]))
+        by_time = {each.time: each for each in snapshots.read(sorted(set(last_seen)))}
+        ids = [
+            by_time[time].vehicle_id[(by_time[time].lat == lat).argmax()]
+            for time, lat in zip(strays["last_seen"], strays["lat"], strict=True)
+        ]
+        return strays.assign(vehicle_id=pd.array(ids, dtype="str"))

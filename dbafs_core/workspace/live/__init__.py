@@ -1,0 +1,1 @@
+"""The collector, synchronising, and the loops that run beside them."""

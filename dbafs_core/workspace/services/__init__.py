@@ -1,0 +1,1 @@
+"""One service for each job, each reached through an attribute of `Workspace`."""

@@ -1,0 +1,128 @@
+"""Runs the cluster loop on a city's history, and keeps its result."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from dbafs_core.arrays import IntArray
+from dbafs_core.clock import TimeLike, period_in_words
+from dbafs_core.clustering import (
+    Cells,
+    ClusterLoop,
+    Clusters,
+    Trial,
+    make_clusters,
+    summarise_cells,
+)
+from dbafs_core.errors import DbafsError, NotReadyError
+from dbafs_core.history import Distances
+from dbafs_core.memo import Memo
+from dbafs_core.progress import Progress, part, silent
+from dbafs_core.workspace.city import City
+from dbafs_core.workspace.stored.clusters import KIND, save_clusters
+
+
+class Clustering:
+    def __init__(self, city: City) -> None:
+        self._city = city
+        self._loop = Memo(1)
+
+    def run(
+        self,
+        k: int | None = None,
+        alpha: float | None = None,
+        until: TimeLike | None = None,
+        progress: Progress = silent,
+    ) -> Clusters:
+        """Cluster the latest weeks and store the result. Unset values come from the settings."""
+        self._city.require_writable()
+        settings = self._city.settings.clustering
+        loop = ClusterLoop(self.read_cells(until, part(progress, 0, 0.9)), settings)
+        progress("Clustering", 0.9)
+        trial = loop.run(settings.k if k is None else k, settings.alpha if alpha is None else alpha)
+        return self._save(trial.clusters)
+
+    def trial(self, k: int | None = None, alpha: float | None = None) -> Trial:
+        """Recluster the stored period's cells, and store nothing. Unset values are chosen."""
+        stored, settings = self._city.clusters(), self._city.settings.clustering
+        version = self._city.store.results.revision(KIND), settings
+        trial = self._loop.get(version, lambda: ClusterLoop(stored.cell_data, settings)).run(
+            k, alpha
+        )
+        return replace(trial, clusters=trial.clusters.named_after(stored))
+
+    def apply(self, k: int, alpha: float) -> Clusters:
+        """Store a trial. Values other than the automatic ones are pinned for later loops."""
+        trial = self.trial(k, alpha)
+        pinned = {
+            "k": None if k == trial.automatic_k else k,
+            "alpha": None if alpha == trial.automatic_alpha else alpha,
+        }
+        self._city.update_settings(clustering=pinned)
+        return self._save(trial.clusters)
+
+    def apply_labels(self, labels: IntArray, origin: str, progress: Progress = silent) -> Clusters:
+        """Store any labelling of the grid's cells, after the loop's splitting and merging."""
+        stored = self._city.clusters_if_any()
+        cells = self.read_cells(None, progress) if stored is None else stored.cell_data
+        if len(labels) != len(cells.grid):
+            raise DbafsError(
+                f"There are {len(labels)} labels for {len(cells.grid)} cells. "
+                "The grid has changed since they were made: make them again."
+            )
+        clusters = make_clusters(cells, labels, self._city.settings.clustering)
+        return self._save(replace(clusters, origin=origin))
+
+    def rename(self, names: Mapping[int, str]) -> Clusters:
+        """Give clusters names by id. An empty name restores the default."""
+        self._city.require_writable()
+        stored = self._city.clusters()
+        if unknown := sorted(set(names) - set(stored.names)):
+            raise DbafsError(
+                f"There is no cluster {unknown[0]}. Ids run from 1 to {len(stored.names)}."
+            )
+        renamed = stored.renamed(names)
+        if len(set(renamed.names.values())) < len(renamed.clusters):
+            raise DbafsError("Two clusters would have the same name. Give each its own.")
+        save_clusters(self._city.store, renamed)
+        return renamed
+
+    def read_cells(self, until: TimeLike | None = None, progress: Progress = silent) -> Cells:
+        city = self._city
+        start, end = city.training_period(city.settings.clustering.weeks, until)
+        history = city.history().until(end)
+        area = city.given_area() or city.derived_area(start, end)
+        grid = city.lay_grid(area)
+        progress("Measuring distances for each cell", 0.0)
+        distances = history.distances(grid.lat, grid.lon, start, end)
+        _check(distances, grid.cell_size_m, period_in_words(start, end, city.timezone))
+        pickups = history.pickups(start, end, part(progress, 0.3, 1))
+        return summarise_cells(
+            area, grid, distances, pickups, (start, end), history.step, city.timezone
+        )
+
+    def _save(self, clusters: Clusters) -> Clusters:
+        self._city.require_writable()
+        if (earlier := self._city.clusters_if_any()) is not None:
+            clusters = clusters.named_after(earlier)
+        save_clusters(self._city.store, clusters)
+        return clusters
+
+
+def _check(distances: Distances, cell_size_m: float, period: str) -> None:
+    if not np.isfinite(distances.metres).any():
+        raise NotReadyError(
+            f"No step from {period} has a recent snapshot, so there is nothing to cluster. "
+            "Add more data, or choose another period."
+        )
+    if distances.offset_m.max() > cell_size_m / 2:
+        raise DbafsError(
+            f"The recorded series do not cover the grid's cells from {period}. "
+            "Cluster the period and the grid that they were recorded for."
+        )
+    if np.nanmin(distances.metres) > 20 * cell_size_m:
+        raise DbafsError(
+            f"No vehicle came near the system area from {period}. Check that the area and the "
+            "positions are of one city, and that latitude and longitude are not swapped."
+        )

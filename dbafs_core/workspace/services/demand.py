@@ -1,0 +1,147 @@
+"""Fits daily demand curves to the pick-ups of each cell, and keeps them."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from dbafs_core.clock import DAY, TimeLike, period_in_words
+from dbafs_core.errors import NotReadyError
+from dbafs_core.geography import Grid
+from dbafs_core.memo import Memo
+from dbafs_core.patterns.demand import DemandCurves, SiteClusters, cluster_sites, fit_demand
+from dbafs_core.patterns.demand.clusters import MIN_CORRELATION
+from dbafs_core.patterns.demand.curves import COMPONENTS, KNOTS
+from dbafs_core.patterns.demand.events import observed_days, recorded_days, wall_clock
+from dbafs_core.patterns.demand.tables import from_tables, to_tables
+from dbafs_core.progress import Progress, part, silent
+from dbafs_core.workspace.city import City
+from dbafs_core.workspace.services.observed import (
+    latest_weeks,
+    observations_version,
+    observed_steps,
+)
+from dbafs_core.workspace.stored.grid import cell_table, grid_document, load_grid
+
+KIND, FORMAT_VERSION = "demand curves", 1
+
+
+@dataclass(frozen=True, eq=False)
+class CityDemand:
+    """Site i of the curves is cell i of the grid. Nothing outside `start` to `end` was used."""
+
+    curves: DemandCurves
+    grid: Grid
+    start: pd.Timestamp
+    end: pd.Timestamp
+
+
+class Demand:
+    def __init__(self, city: City) -> None:
+        self._city = city
+        self._stored, self._unstored, self._clusters = Memo(1), Memo(1), Memo(4)
+
+    def fit(
+        self,
+        until: TimeLike | None = None,
+        *,
+        weeks: float | None = None,
+        components: int = COMPONENTS,
+        knots: int = KNOTS,
+        progress: Progress = silent,
+    ) -> CityDemand:
+        """Fit the latest weeks (by default as many as the cluster loop's) and store the curves."""
+        self._city.require_writable()
+        demand = self._estimate(self._period(until, weeks), components, knots, progress)
+        self._save(demand)
+        return demand
+
+    def stored(self) -> CityDemand | None:
+        return self._stored.get(self._city.store.results.revision(KIND), self._load)
+
+    def latest(self, progress: Progress = silent) -> CityDemand:
+        """The stored curves or, if there are none, a fit that is kept in memory only."""
+        if (stored := self.stored()) is not None:
+            return stored
+        period = self._period()
+        version = observations_version(self._city, self._city.grid()), period
+        return self._unstored.get(
+            version, lambda: self._estimate(period, COMPONENTS, KNOTS, progress)
+        )
+
+    def is_behind(self, demand: CityDemand) -> bool:
+        """Whether a new fit would see at least a day more."""
+        return bool(self._period()[1] - demand.end >= DAY)
+
+    def clusters(
+        self, demand: CityDemand, min_correlation: float = MIN_CORRELATION
+    ) -> SiteClusters:
+        return self._clusters.get(
+            (demand, min_correlation),
+            lambda: cluster_sites(demand.curves, min_correlation=min_correlation),
+        )
+
+    def _period(
+        self, until: TimeLike | None = None, weeks: float | None = None
+    ) -> tuple[pd.Timestamp, pd.Timestamp]:
+        if weeks is None:
+            return self._city.training_period(self._city.settings.clustering.weeks, until)
+        return latest_weeks(self._city, weeks, until)
+
+    def _estimate(
+        self,
+        period: tuple[pd.Timestamp, pd.Timestamp],
+        components: int,
+        knots: int,
+        progress: Progress,
+    ) -> CityDemand:
+        grid = self._city.grid()
+        events, days = self._events(grid, *period, part(progress, 0, 0.2))
+        curves = fit_demand(
+            events,
+            timezone=self._city.timezone,
+            days=days,
+            sites=range(len(grid)),
+            components=components,
+            knots=knots,
+            executor=self._city.executor,
+            progress=part(progress, 0.2, 1),
+        )
+        return CityDemand(curves, grid, *period)
+
+    def _events(
+        self, grid: Grid, start: pd.Timestamp, end: pd.Timestamp, progress: Progress
+    ) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
+        """The pick-ups by cell, and the days on which they were all seen."""
+        history, timezone = self._city.history().until(end), self._city.timezone
+        pickups = history.pickups(start, end, progress)
+        events = pickups.assign(site=grid.cell_of(pickups["lat"], pickups["lon"])).query(
+            "site >= 0"
+        )
+        days = observed_days(observed_steps(history, grid, start, end), history.step, timezone)
+        if len(events):
+            days = days.intersection(recorded_days(wall_clock(events["time"], timezone)))
+        if events.empty or days.empty:
+            raise NotReadyError(
+                "Demand curves need a whole day of data with pick-ups, and there is none from "
+                f"{period_in_words(start, end, timezone)}. Add more data, or choose another period."
+            )
+        return events, days
+
+    def _save(self, demand: CityDemand) -> None:
+        grid, (curves, tables) = demand.grid, to_tables(demand.curves)
+        document = {
+            "curves": curves,
+            "start": demand.start.isoformat(),
+            "end": demand.end.isoformat(),
+            "grid": grid_document(grid),
+        }
+        tables["cells"] = cell_table(grid)
+        self._city.store.results.save(KIND, FORMAT_VERSION, document, tables)
+
+    def _load(self) -> CityDemand | None:
+        stored = self._city.store.results.load(KIND, FORMAT_VERSION)
+        if stored is None:
+            return None
+        document, grid = stored.document, load_grid(stored)
+        start, end = pd.Timestamp(document["start"]), pd.Timestamp(document["end"])
+        return CityDemand(from_tables(document["curves"], stored.tables), grid, start, end)

@@ -1,0 +1,49 @@
+"""Shows how well the model of each model point fits its own series."""
+
+import pandas as pd
+
+from dbafs_core.errors import DbafsError
+from dbafs_core.forecasting.methods.thesis.diagnosis import Diagnosis, diagnose
+from dbafs_core.memo import Memo
+from dbafs_core.workspace.city import City
+from dbafs_core.workspace.services.forecasting import Forecasting
+from dbafs_core.workspace.stored import models as stored_models
+
+
+class Diagnostics:
+    def __init__(self, city: City) -> None:
+        self._city = city
+        self._diagnoses = Memo(16)
+
+    def structures(self) -> pd.DataFrame:
+        """The thesis's Table 5.2, by cluster id, with the figures of each fit."""
+        names, models = self._city.clusters().names, self._city.service(Forecasting).models()
+        rows = {
+            cluster: {
+                "name": names[cluster],
+                "seasonality": model.seasonality,
+                **dict(zip("pdq", model.arima.order, strict=True)),
+                "variance": model.arima.variance,
+                "log_likelihood": model.arima.log_likelihood,
+                "aic": model.arima.aic,
+            }
+            for cluster, model in models.thesis.items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cluster")
+
+    def model_point(self, cluster: int) -> Diagnosis:
+        """The training series of a cluster's model point, its decomposition and its residuals."""
+        city = self._city
+        city.service(Forecasting).models()  # refuses models that no longer fit the clusters
+        revision = city.store.results.revision(stored_models.MODELS_KIND)
+        key = cluster, revision, city.data_revision()
+        return self._diagnoses.get(key, lambda: self._diagnose(cluster))
+
+    def _diagnose(self, cluster: int) -> Diagnosis:
+        city, models = self._city, self._city.service(Forecasting).models()
+        points = {each.id: each for each in city.clusters().clusters}
+        if cluster not in points:
+            raise DbafsError(f"There is no cluster {cluster}. Choose one from 1 to {len(points)}.")
+        point, history = points[cluster], city.history().until(models.end)
+        series = history.distances(point.lat, point.lon, models.start, models.end)
+        return diagnose(models.thesis[cluster], series.metres[0], series.times, city.timezone)

@@ -1,0 +1,169 @@
+"""An operator's PostGIS table as the source, on a real server."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import psycopg
+import pytest
+import shapely
+import sqlalchemy as sa
+
+from dbafs_core import DbafsError, Workspace
+from dbafs_core.readers.live import postgis
+
+NEW_ROW = "INSERT INTO bikes VALUES (%s, ST_Point(7.8, 48, 4326), %s)"
+
+
+@pytest.fixture
+def database(postgres_url):
+    with psycopg.connect(postgres_url, autocommit=True) as connection:
+        connection.execute("CREATE EXTENSION postgis")
+        connection.execute("CREATE TABLE bikes (time timestamptz, geometry geometry, id text)")
+        yield connection
+
+
+@pytest.fixture
+def city(tmp_path):
+    return Workspace.create(tmp_path / "city", "Europe/Berlin")
+
+
+def test_only_new_and_late_rows_are_read_again(dbafs, city, database, postgres_url):
+    def sync(*arguments):
+        report = json.loads(dbafs("sync", "--json", "-w", city.folder, *arguments)[1])
+        return report["rows_read"], report["positions_added"]
+
+    for time in ("2024-03-14 06:00Z", "2024-03-14 08:00Z", "2099-01-01 00:00Z"):
+        database.execute(NEW_ROW, [time, "a"])
+    assert sync("--database", postgres_url, "--table", "bikes") == (3, 2)
+    for time in ("2024-03-13 08:00Z", "2024-03-14 07:30Z", "2024-03-14 08:15Z"):
+        database.execute(NEW_ROW, [time, "b"])
+    assert sync() == (4, 2)
+    assert sync("--full") == (6, 1)
+
+
+def test_odd_names_any_srid_bad_rows_and_the_area(city, database, postgres_url):
+    database.execute(
+        """
+        CREATE SCHEMA ops;
+        CREATE TABLE ops."Fleet; DROP TABLE bikes" (
+            made timestamptz, "seen ""at"" %s" timestamp, spot geometry, nr int, is_reserved bool);
+        INSERT INTO ops."Fleet; DROP TABLE bikes" SELECT now(), '2024-03-14 08:00', * FROM (VALUES
+            (ST_Transform(ST_Point(7.8, 48, 4326), 25832), 1, false),
+            (ST_Point(7.81, 48, 4326), 2, true),
+            (NULL, 3, false),
+            ('LINESTRING(7 48, 8 48)'::geometry, 4, false)) AS made_up;
+        CREATE TABLE outline AS
+            SELECT ST_Transform(ST_MakeEnvelope(7.7, 47.9, 7.9, 48.1, 4326), 3857) AS shape;
+        """
+    )
+    report = city.sources.sync(
+        database=postgres_url,
+        table="ops.Fleet; DROP TABLE bikes",
+        time_column='seen "at" %s',
+        id_column="nr",
+        area_table="outline",
+    )
+    assert report.rows_skipped == {"reserved": 1, "no_coordinates": 2}
+    vehicles = city.vehicles()
+    assert (vehicles.time, list(vehicles.vehicle_id)) == (pd.Timestamp("2024-03-14 07:00Z"), ["1"])
+    assert (vehicles.lat[0], vehicles.lon[0]) == pytest.approx((48, 7.8), abs=1e-9)
+    assert city.city.given_area().hausdorff_distance(shapely.box(7.7, 47.9, 7.9, 48.1)) < 1e-9
+    assert city.sources.sync().positions_added == 0
+    assert database.execute("SELECT count(*) FROM bikes").fetchone() == (0,)
+
+
+def test_even_a_view_that_writes_cannot(city, database, postgres_url):
+    database.execute(NEW_ROW, ["2024-03-14 06:00Z", "a"])
+    database.execute(
+        "CREATE SEQUENCE s; CREATE VIEW v AS SELECT time, geometry, nextval('s') id FROM bikes"
+    )
+    with pytest.raises(DbafsError, match="read-only transaction"):
+        city.sources.sync(database=postgres_url, table="v")
+
+
+def test_a_wrong_name_is_explained_and_not_kept(city, database, postgres_url):
+    # One test for all, since installing PostGIS in a new database is the slow part.
+    mistakes = {
+        "no table 'trikes'": {"table": "trikes"},
+        r"no timestamptz column 'id'.*source\.time_column": {"table": "bikes", "time_column": "id"},
+        "no polygons": {"area_table": "bikes"},
+        "No source is set": {},
+    }
+    for message, source in mistakes.items():
+        with pytest.raises(DbafsError, match=message):
+            city.sources.sync(database=postgres_url, **source)
+        assert city.settings.source.database == ""
+
+
+def test_passwords_never_show(dbafs, city, database, postgres_url):
+    url = sa.make_url(postgres_url)
+    password = url.password or "s3cret"
+    good = url.set(password=password)
+    spellings = [
+        good,
+        good.set(database="absent"),
+        url.set(database="absent", query={"password": password}),
+        good.set(query={"no_such_option": "1"}),
+    ]
+    texts = [each.render_as_string(hide_password=False) for each in spellings]
+    texts += [texts[0].replace(password, f"{password}@{password}"), f"host=x password={password}"]
+    answers = [
+        dbafs("sync", "-w", city.folder, "--table", "bikes", "--database", text) for text in texts
+    ]
+    assert [status for status, _, _ in answers] == [0, 2, 2, 2, 2, 2]
+    shown = [
+        answers,
+        dbafs("status", "--json", "-w", city.folder),
+        city.settings,
+        postgis.described(good),
+    ]
+    assert password not in repr(shown)
+    assert (city.folder / "dbafs.toml").stat().st_mode & 0o077 == 0
+
+
+def test_freiburg_is_the_same_from_sqlite_postgresql_and_a_source_table(
+    reference_data, city, database, postgres_url, tmp_path
+):
+    path = reference_data / "freiburg" / "positions.parquet"
+    rows = pd.read_parquet(path)
+    points = "SRID=4326;POINT(" + rows.lon.astype(str) + " " + rows.lat.astype(str) + ")"
+    table = pd.DataFrame(
+        {"time": rows.time.astype("category").map(str), "at": points, "id": rows.vehicle_id}
+    )
+    database.execute("ALTER TABLE bikes ADD operator text")
+    with database.cursor().copy("COPY bikes FROM STDIN (FORMAT csv)") as copy:
+        copy.write(table.assign(operator=rows.operator).to_csv(header=False, index=False))
+    in_sqlite = city
+    in_sqlite.data.ingest(path)
+    in_postgres = Workspace.create(tmp_path / "a", "Europe/Berlin", database=postgres_url)
+    in_postgres.data.ingest(path)
+    from_source = Workspace.create(tmp_path / "b", "Europe/Berlin")
+    from_source.sources.sync(database=postgres_url, table="bikes", operator_column="operator")
+
+    place, forecasts = (47.9959, 7.8494), []
+    expected = in_sqlite.distances(*place)
+    for workspace in (in_sqlite, in_postgres, from_source):
+        pd.testing.assert_series_equal(workspace.distances(*place), expected, check_exact=True)
+        # A short fit keeps the test quick. The forecasts still read the last two weeks.
+        workspace.configure(compute={"workers": 1}, clustering={"k": 1, "cell_size_m": 1000})
+        workspace.configure(forecast={"validation_requests": 100})
+        workspace.fit(until="2022-06-14")
+        paths = [workspace.forecast(*place, method=name).path for name in ("dbafs", "adaptive")]
+        forecasts.append(pd.concat(paths))
+        pd.testing.assert_frame_equal(forecasts[-1], forecasts[0], rtol=1e-9)
+    in_postgres.close()
+
+    nearest = database.execute(
+        "SELECT date_trunc('minute', time),"
+        " min(ST_DistanceSphere(geometry, ST_Point(%s, %s, 4326)))"
+        " FROM bikes GROUP BY 1 ORDER BY 1",
+        place[::-1],
+    ).fetchall()
+    times, metres = zip(*nearest, strict=True)
+    by_postgis = pd.Series(metres, pd.to_datetime(times, utc=True))
+    known = expected.dropna()
+    assert len(known) > 0.8 * len(expected)
+    np.testing.assert_allclose(
+        known, by_postgis.asof(known.index.tz_convert("UTC")), rtol=0, atol=0.001
+    )
