@@ -37,11 +37,11 @@ class Experiment:
         self.models = workspace.forecasting.models()
         self.loop = workspace.forecasting.model_loop(self.models.end)
         self.replay = self.loop.replay()
-        self.baseline, self.signals = self.replay.describe(self.models.calendar, None, {})
+        self.climatology, self.signals = self.replay.describe(self.models.calendar, None, {})
 
     def results(self) -> Iterator[tuple[str, float]]:
         """The kept ideas one on top of the other, then each rejected one on top of them all."""
-        yield "Time-of-day kernel alone", self.rmse_m(self.baseline.usual_m)
+        yield "Time-of-day kernel alone", self.rmse_m(self.climatology.usual_m)
         prefixes: tuple[str, ...] = ()
         for idea, added in KEPT.items():
             prefixes += added
@@ -58,11 +58,13 @@ class Experiment:
 
     def held_out_m(self, signals: Signals) -> FloatArray:
         replay = self.replay
-        problem = BlendProblem(self.baseline, signals, replay.outcome_m, replay.folds, replay.days)
+        problem = BlendProblem(
+            self.climatology, signals, replay.outcome_m, replay.folds, replay.days
+        )
         return problem.held_out_forecasts(list(signals))
 
     def rejected_signals(self) -> Iterator[tuple[str, FloatArray]]:
-        replay, loop, usual_m = self.replay, self.loop, self.baseline.usual_m
+        replay, loop, usual_m = self.replay, self.loop, self.climatology.usual_m
         history, period = loop.history.until(loop.end), (loop.start, loop.end)
         yield "a blend with dbafs", replay.joined(self.thesis_m) - usual_m
         grid, labels = loop.clusters.grid, loop.clusters.labels
@@ -101,15 +103,15 @@ class Experiment:
         """Trees on the blend's remaining errors, with every input divided by the place's level."""
         from sklearn.ensemble import HistGradientBoostingRegressor
 
-        baseline, folds, forecast_m = (
-            self.baseline,
+        climatology, folds, forecast_m = (
+            self.climatology,
             self.replay.folds,
             self.held_out_m(self.signals),
         )
-        scale = baseline.level_m + 20
-        in_metres = [*self.signals.values(), forecast_m, baseline.spread**2]
+        scale = climatology.level_m + 20
+        in_metres = [*self.signals.values(), forecast_m, climatology.spread**2]
         inputs = [np.nan_to_num(each) / scale for each in in_metres]
-        features = np.stack(np.broadcast_arrays(*inputs, baseline.minutes_ahead), axis=-1)
+        features = np.stack(np.broadcast_arrays(*inputs, climatology.minutes_ahead), axis=-1)
         errors = (self.replay.outcome_m - forecast_m) / scale
         sampled = np.isfinite(errors) & (np.random.default_rng(0).random(errors.shape) < 0.3)
         for fold in np.unique(folds):

@@ -12,9 +12,9 @@ from benchmarks.harness import Row, reference_data
 from dbafs_core import Workspace
 from dbafs_core.arrays import FloatArray
 from dbafs_core.planning import texts
-from dbafs_core.planning.outlook.cell_demand import hold_contest
+from dbafs_core.planning.outlook.cell_demand import compare_on_held_out_days
 from dbafs_core.planning.rebalancing.choice import Problem, choose_moves
-from dbafs_core.planning.rebalancing.walks import RING_EDGES_M, Demand
+from dbafs_core.planning.rebalancing.walks import RING_EDGES_M, DemandPoints
 
 FREIBURG_THREE_WEEKS = "2022-07-01T21:33"
 SMALL_CASES = 300
@@ -24,7 +24,7 @@ def random_problem(seed: int, vehicles: int = 7, sites: int = 6) -> Problem:
     """Vehicles crowded in one corner of a small town."""
     random = np.random.default_rng(seed)
     return Problem(
-        Demand.without_newcomers(random.uniform(0, 1200, (40, 2)), random.gamma(1, size=40)),
+        DemandPoints.without_newcomers(random.uniform(0, 1200, (40, 2)), random.gamma(1, size=40)),
         vehicle_xy=random.normal(300, 200, (vehicles, 2)),
         vehicle_chance=random.uniform(0.5, 0.95, vehicles),
         reluctance_m=random.uniform(0, 1, vehicles),
@@ -33,7 +33,7 @@ def random_problem(seed: int, vehicles: int = 7, sites: int = 6) -> Problem:
     )
 
 
-def exact_walk_m(demand: Demand, xy: FloatArray, chance: FloatArray) -> float:
+def exact_walk_m(demand: DemandPoints, xy: FloatArray, chance: FloatArray) -> float:
     """Without the planner's rings: the k-th nearest vehicle counts when all nearer are gone."""
     metres = np.minimum(cdist(demand.xy, xy), RING_EDGES_M[-1])
     order = np.argsort(metres, axis=1)
@@ -85,21 +85,23 @@ def freiburg_rows(folder: Path) -> list[Row]:
         )
         for name, rival in summary.drop("plan").iterrows()
     ]
-    return [*rows, contest_row("Freiburg", city, FREIBURG_THREE_WEEKS, city.city.history().last)]
+    return [*rows, comparison_row("Freiburg", city, FREIBURG_THREE_WEEKS, city.city.history().last)]
 
 
 def study_row(folder: Path) -> Row:
     study = Workspace.import_study(reference_data() / "sf-study", folder)
-    return contest_row("the study", study, "2018-10-07T23:59", study.city.time("2018-10-15"))
+    return comparison_row("the study", study, "2018-10-07T23:59", study.city.time("2018-10-15"))
 
 
-def contest_row(name: str, workspace: Workspace, fitted_until: str, now: pd.Timestamp) -> Row:
+def comparison_row(name: str, workspace: Workspace, fitted_until: str, now: pd.Timestamp) -> Row:
     demand = workspace.demand.fit(until=fitted_until)
     record = workspace.planning.pickup_record(now)
-    contest = hold_contest(record, demand.grid, demand.curves, demand.end)
-    assert contest is not None
-    measured = f"weekly rates {contest.rates_deviance:,.0f}, curves {contest.curves_deviance:,.0f}"
-    return Row(f"Poisson deviance on {contest.days} held-out days of {name}", measured, "", None)
+    comparison = compare_on_held_out_days(record, demand.grid, demand.curves, demand.end)
+    assert comparison is not None
+    measured = (
+        f"weekly rates {comparison.rates_deviance:,.0f}, curves {comparison.curves_deviance:,.0f}"
+    )
+    return Row(f"Poisson deviance on {comparison.days} held-out days of {name}", measured, "", None)
 
 
 def run() -> list[Row]:

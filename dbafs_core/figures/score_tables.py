@@ -60,8 +60,8 @@ def verdict(backtest: Backtest) -> str:
     )
     if math.isnan(lower_m):
         return f"{opening}. It takes {MIN_BOOTSTRAP_DAYS} days of requests to tell that from luck."
-    doubt = "" if lower_m > 0 else " That lead could be luck."
-    return f"{opening} (95% interval: {lower_m:,.1f} to {upper_m:,.1f} m).{doubt}"
+    caveat = "" if lower_m > 0 else " That lead could be luck."
+    return f"{opening} (95% interval: {lower_m:,.1f} to {upper_m:,.1f} m).{caveat}"
 
 
 def _by_cluster(backtest: Backtest, figure: Callable[[pd.DataFrame], pd.Series]) -> pd.DataFrame:

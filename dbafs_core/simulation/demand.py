@@ -42,7 +42,7 @@ FLOWS = (
 )
 
 
-class Demand:
+class Wishes:
     """Draws the wishes for each poll. Places are in metres on the scenario's plane."""
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:

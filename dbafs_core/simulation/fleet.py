@@ -7,12 +7,12 @@ import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.clock import MINUTES_PER_DAY, minute_of_week
-from dbafs_core.simulation.demand import Demand
+from dbafs_core.simulation.demand import Wishes
 from dbafs_core.simulation.scenario import Kind, Scenario
 
 MAX_WALK_M = 450
 RIDE_M_PER_MIN = 190
-JITTER_M, JITTER_SHARE = 8, 0.1
+GPS_DRIFT_M, GPS_DRIFT_SHARE = 8, 0.1
 CHARGING_HOUR, CHARGING_MINUTES, CHARGED_SHARE = 1, 270, 0.06
 OUTAGE_AT_SHARE, OUTAGE_MINUTES = 0.3, 300
 STARTING_SHARES = (0.15, 0.67, 0.13, 0.05)  # by Kind
@@ -42,7 +42,7 @@ def simulate(scenario: Scenario) -> Iterator[pd.DataFrame]:
 def _sightings(scenario: Scenario) -> Iterator[tuple[int, IntArray, FloatArray]]:
     """For each poll outside the outage: its number, the available vehicles and their GPS fixes."""
     rng = np.random.default_rng(scenario.seed)
-    demand = Demand(scenario, rng)
+    demand = Wishes(scenario, rng)
     fleet = _Fleet(
         demand.places_in(rng.choice(len(Kind), scenario.vehicles, p=STARTING_SHARES)), rng
     )
@@ -87,9 +87,9 @@ class _Fleet:
 
     def poll(self, minute: int) -> tuple[IntArray, FloatArray]:
         available = np.flatnonzero(self._back_at_minute <= minute)
-        jitters = self._rng.random((len(available), 1)) < JITTER_SHARE
+        jitters = self._rng.random((len(available), 1)) < GPS_DRIFT_SHARE
         return available, self._xy[available] + jitters * self._rng.normal(
-            0, JITTER_M, (len(available), 2)
+            0, GPS_DRIFT_M, (len(available), 2)
         )
 
     def _send(self, vehicles: IntArray, xy: FloatArray, back_at_minute: float) -> None:

@@ -25,7 +25,7 @@ _DETAILS = ["operator", "vehicle_id", "second"]
 _WRITING = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
 _READING = pa.ipc.IpcReadOptions(use_threads=False)
 
-JITTER_M = 100
+SAME_VEHICLE_SLACK_M = 100
 TOP_SPEED_M_PER_S = 15
 SEPARATE_POLL_S = 15
 
@@ -69,7 +69,7 @@ def _seen_again_by_id(ordered: pa.Table) -> BoolArray:
         if not len(rows):
             break
         later = rows + ahead
-        reach_m = JITTER_M + TOP_SPEED_M_PER_S * (second[later] - second[rows])
+        reach_m = SAME_VEHICLE_SLACK_M + TOP_SPEED_M_PER_S * (second[later] - second[rows])
         moved_m = great_circle_m(lat[rows], lon[rows], lat[later], lon[later])
         superseded[rows] = moved_m <= np.where(anonymous[rows], 0, reach_m)
     return superseded

@@ -125,16 +125,18 @@ class ModelLoop:
             name: np.concatenate([each[name] for each in batches]) for name in batches[0]
         }
         progress("Calibrating the intervals", 0.8)
-        baseline = adaptive.baseline
+        climatology = adaptive.climatology
         return replace(
             models,
             calendar=adaptive.calendar,
             adaptive=adaptive.model(),
             calibrations={
-                name: calibrate(forecast_m, baseline, replay.outcome_m, replay.days)
+                name: calibrate(forecast_m, climatology, replay.outcome_m, replay.days)
                 for name, forecast_m in forecasts_m.items()
             },
-            validation={name: replay.score(each, baseline) for name, each in forecasts_m.items()},
+            validation={
+                name: replay.score(each, climatology) for name, each in forecasts_m.items()
+            },
             validation_requests=len(replay),
             notes=tuple(notes),
         )

@@ -15,7 +15,7 @@ from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.clock import MINUTES_PER_DAY
 from dbafs_core.forecasting.fitting.models import Score
 from dbafs_core.forecasting.inputs.calendar import Calendar
-from dbafs_core.forecasting.inputs.climatology import Baseline
+from dbafs_core.forecasting.inputs.climatology import Climatology
 from dbafs_core.forecasting.inputs.conditions import Conditions
 from dbafs_core.forecasting.inputs.evidence import Evidence, mean_of_known
 from dbafs_core.forecasting.inputs.gathering import Batch
@@ -29,7 +29,7 @@ MIN_ORIGINS = 12
 MIN_DAYS = 0.5
 """A shorter validation sees only the first lags, where the last value flatters itself."""
 
-Rows = TypeVar("Rows", Evidence, Baseline)
+Rows = TypeVar("Rows", Evidence, Climatology)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,24 +84,24 @@ class Replay:
 
     def describe(
         self, calendar: Calendar, conditions: Conditions | None, ranges: dict[str, float]
-    ) -> tuple[Baseline, Signals]:
+    ) -> tuple[Climatology, Signals]:
         parts = [describe(evidence, calendar, conditions, ranges) for evidence in self.evidence]
-        baseline = _join([vars(baseline) for baseline, _ in parts])
-        return Baseline(**baseline), _join([signals for _, signals in parts])
+        climatology = _join([vars(climatology) for climatology, _ in parts])
+        return Climatology(**climatology), _join([signals for _, signals in parts])
 
     def rmse_m(self, forecast_m: FloatArray) -> FloatArray:
         """For each request."""
         return np.sqrt(mean_of_known((forecast_m - self.outcome_m) ** 2, axis=1))
 
-    def score(self, forecast_m: FloatArray, baseline: Baseline) -> Score:
+    def score(self, forecast_m: FloatArray, climatology: Climatology) -> Score:
         """The intervals of each block are calibrated on the other blocks."""
         inside = dict.fromkeys((0.8, 0.95), 0)
         for fold in range(FOLDS):
             held, rest = self.folds == fold, self.folds != fold
             learned = calibrate(
-                forecast_m[rest], take(baseline, rest), self.outcome_m[rest], self.days
+                forecast_m[rest], take(climatology, rest), self.outcome_m[rest], self.days
             )
-            distribution = learned.distribution(forecast_m[held], take(baseline, held))
+            distribution = learned.distribution(forecast_m[held], take(climatology, held))
             for level in inside:
                 (lower, upper), outcome = distribution.bounds_m(level), self.outcome_m[held]
                 inside[level] += int(np.sum((lower <= outcome) & (outcome <= upper)))

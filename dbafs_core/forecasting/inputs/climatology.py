@@ -17,7 +17,7 @@ SPREAD_KERNEL = Kernel(60, 0.3)
 UNKNOWN_SPREAD = 0.31
 """Between two random scatterings of a fleet, √distance differs by about this × √mean distance."""
 
-JITTER_M = 20
+GPS_NOISE_M = 20
 """A smaller change of the distance is GPS noise."""
 
 _PRIOR_CHANGES = 3
@@ -25,7 +25,7 @@ _CEILING_TIMES_FARTHEST = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
+class Climatology:
     """Shape (requests, lags), or (requests, 1) for what holds at every lag.
 
     Spreads are mean absolute errors of the pattern on days that it had not seen, in √metres: at
@@ -50,7 +50,7 @@ def profiler_for(evidence: Evidence, calendar: Calendar) -> Profiler:
     return Profiler(calendar.days(evidence.minutes, evidence.step_minutes), evidence.steps)
 
 
-def find_baseline(evidence: Evidence, profiler: Profiler) -> Baseline:
+def find_climatology(evidence: Evidence, profiler: Profiler) -> Climatology:
     (usual,) = profiler.profiles(evidence.metres, USUAL)
     errors = np.abs(np.sqrt(evidence.metres) - np.sqrt(usual.past))
     neighbours_level_m = mean_of_known(evidence.neighbours_m, axis=1)[:, None]
@@ -61,7 +61,7 @@ def find_baseline(evidence: Evidence, profiler: Profiler) -> Baseline:
     (spread,) = profiler.profiles(errors, SPREAD_KERNEL, fallback=guess)
     seen_m = np.hstack([evidence.metres, evidence.second_m, evidence.neighbours_m])
     recent = recent_means(errors, np.array([evidence.lags]))
-    return Baseline(
+    return Climatology(
         minutes_ahead=evidence.minutes_ahead,
         usual_m=usual.future,
         level_m=usual.level,
@@ -71,7 +71,7 @@ def find_baseline(evidence: Evidence, profiler: Profiler) -> Baseline:
         spread=trust * spread.future + (1 - trust) * guess,
         overall_spread=trust * spread.level + (1 - trust) * guess,
         recent_spread=trust * recent + (1 - trust) * guess,
-        own_ratios=_relative_quantiles((evidence.metres + 1) / (usual.past + JITTER_M)),
+        own_ratios=_relative_quantiles((evidence.metres + 1) / (usual.past + GPS_NOISE_M)),
         trust=trust,
     )
 
@@ -79,7 +79,7 @@ def find_baseline(evidence: Evidence, profiler: Profiler) -> Baseline:
 def _trust(evidence: Evidence) -> FloatArray:
     """How far a place's own spread counts: little after a few hours, or after a few changes."""
     days = evidence.observed.sum(axis=1, keepdims=True) / evidence.lags
-    changes = np.sum(np.abs(np.diff(evidence.metres)) > JITTER_M, axis=1, keepdims=True)
+    changes = np.sum(np.abs(np.diff(evidence.metres)) > GPS_NOISE_M, axis=1, keepdims=True)
     return days / (days + 0.5) * changes / (changes + _PRIOR_CHANGES)
 
 

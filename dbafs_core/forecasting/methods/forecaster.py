@@ -10,7 +10,7 @@ from dbafs_core.arrays import FloatArray
 from dbafs_core.errors import DbafsError
 from dbafs_core.forecasting.fitting.models import FittedModels
 from dbafs_core.forecasting.inputs.calendar import Calendar
-from dbafs_core.forecasting.inputs.climatology import Baseline, find_baseline, profiler_for
+from dbafs_core.forecasting.inputs.climatology import Climatology, find_climatology, profiler_for
 from dbafs_core.forecasting.inputs.conditions import Conditions
 from dbafs_core.forecasting.inputs.evidence import Evidence, mean_of_known
 from dbafs_core.forecasting.intervals.distribution import LEVELS, Distribution
@@ -57,15 +57,15 @@ class Forecaster:
     def predict(self, evidence: Evidence, methods: Sequence[Method]) -> dict[Method, Prediction]:
         calendar, adaptive = self.models.calendar, self.models.adaptive
         if "adaptive" in methods:
-            baseline, signals = describe(
+            climatology, signals = describe(
                 evidence, calendar, self.conditions, adaptive.condition_ranges
             )
         else:
-            baseline, signals = find_baseline(evidence, profiler_for(evidence, calendar)), {}
-        return {method: self._predict(method, evidence, baseline, signals) for method in methods}
+            climatology, signals = find_climatology(evidence, profiler_for(evidence, calendar)), {}
+        return {method: self._predict(method, evidence, climatology, signals) for method in methods}
 
     def _predict(
-        self, method: Method, evidence: Evidence, baseline: Baseline, signals: Signals
+        self, method: Method, evidence: Evidence, climatology: Climatology, signals: Signals
     ) -> Prediction:
         notes: tuple[str, ...] = ()
         if method == "dbafs":
@@ -75,11 +75,11 @@ class Forecaster:
             if self.gaussian_thesis:
                 return Prediction(_gaussian(forecast_m, found), notes)
         elif method == "adaptive":
-            forecast_m = blend(baseline, signals, self.models.adaptive.weights)
+            forecast_m = blend(climatology, signals, self.models.adaptive.weights)
         else:
             forecast_m = flat_forecasts(evidence)[method]
         calibration = self.models.calibrations[method]
-        return Prediction(calibration.distribution(forecast_m, baseline), notes)
+        return Prediction(calibration.distribution(forecast_m, climatology), notes)
 
 
 def describe(
@@ -87,16 +87,16 @@ def describe(
     calendar: Calendar,
     conditions: Conditions | None,
     condition_ranges: dict[str, float],
-) -> tuple[Baseline, Signals]:
-    """The baseline, and the signals of the `adaptive` method with those of the columns named."""
+) -> tuple[Climatology, Signals]:
+    """The climatology, and the signals of the `adaptive` method with those of the columns named."""
     profiler = profiler_for(evidence, calendar)
-    baseline = find_baseline(evidence, profiler)
-    signals = find_signals(evidence, profiler, baseline)
+    climatology = find_climatology(evidence, profiler)
+    signals = find_signals(evidence, profiler, climatology)
     if conditions is not None:
         for column, value_range in condition_ranges.items():
             values = conditions.values(column, evidence.minutes) / value_range
-            signals |= condition_signals(column, values, evidence, profiler, baseline)
-    return baseline, signals
+            signals |= condition_signals(column, values, evidence, profiler, climatology)
+    return climatology, signals
 
 
 def flat_forecasts(evidence: Evidence) -> dict[Method, FloatArray]:

@@ -29,8 +29,8 @@ def _segment_bounds(gram: FloatArray, chosen: int) -> FloatArray:
         elif lengths[column]:
             return np.zeros((len(gram) - chosen - 1,) * 2)
     left = np.diag(gram)[chosen:-1]
-    doubtful = left < DEPENDENT * lengths[chosen:-1]
-    scale = 1 / np.sqrt(np.where(doubtful | (left <= 0), np.inf, left))
+    near_dependent = left < DEPENDENT * lengths[chosen:-1]
+    scale = 1 / np.sqrt(np.where(near_dependent | (left <= 0), np.inf, left))
     slope = gram[chosen:-1, -1] * scale
     cosine = gram[chosen:-1, chosen:-1] * scale[:, None] * scale[None, :]
     sine_squared = 1 - cosine**2
@@ -40,5 +40,5 @@ def _segment_bounds(gram: FloatArray, chosen: int) -> FloatArray:
     alone = np.maximum(slope, 0.0) ** 2
     gain = np.where((weight > 0) & (weight.T > 0), both, np.maximum.outer(alone, alone))
     # Where rounding could spoil a bound, zero is one that is always safe.
-    unsafe = (sine_squared < DEPENDENT) | doubtful[:, None] | doubtful[None, :]
+    unsafe = (sine_squared < DEPENDENT) | near_dependent[:, None] | near_dependent[None, :]
     return np.where(unsafe, 0.0, np.maximum(gram[-1, -1] - gain, 0.0))

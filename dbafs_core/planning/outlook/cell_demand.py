@@ -65,7 +65,7 @@ class PickupRecord:
 
 
 @dataclass(frozen=True)
-class Contest:
+class Comparison:
     """Poisson deviances of hourly counts by cell, on days that neither estimate had seen."""
 
     days: int
@@ -88,9 +88,9 @@ class Contest:
         )
 
 
-def hold_contest(
+def compare_on_held_out_days(
     record: PickupRecord, grid: Grid, curves: "DemandCurves", fitted_until: pd.Timestamp
-) -> Contest | None:
+) -> Comparison | None:
     """Score the latest days after `fitted_until`; None if there are too few.
 
     The rates are fitted afresh before each day, as they are in use; the curves stay as stored.
@@ -108,7 +108,7 @@ def hold_contest(
             deviances.append([poisson_deviance(counts, expected) for expected in rivals])
     if len(deviances) < FEWEST_HELD_OUT_DAYS:
         return None
-    return Contest(len(deviances), *np.sum(deviances, axis=0).tolist())
+    return Comparison(len(deviances), *np.sum(deviances, axis=0).tolist())
 
 
 def from_curves(

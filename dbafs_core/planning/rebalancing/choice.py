@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.planning.rebalancing.walks import Demand, Spots, WalkField
+from dbafs_core.planning.rebalancing.walks import DemandPoints, Spots, WalkField
 
 # A collection and a drop interact when they are close, so several collections are tried in full.
 COLLECTIONS_TRIED = 4
@@ -23,7 +23,7 @@ class Problem:
     for each vehicle.
     """
 
-    demand: Demand
+    demand: DemandPoints
     vehicle_xy: FloatArray
     vehicle_chance: FloatArray
     reluctance_m: FloatArray

@@ -13,7 +13,7 @@ from dbafs_core.planning.rebalancing.choice import Problem, choose_moves
 from dbafs_core.planning.rebalancing.itinerary import Drop, lay_routes
 from dbafs_core.planning.rebalancing.plan import Plan, PlanRequest, Route, Vehicle
 from dbafs_core.planning.rebalancing.situation import Situation
-from dbafs_core.planning.rebalancing.walks import Demand
+from dbafs_core.planning.rebalancing.walks import DemandPoints
 from dbafs_core.planning.territory import Place
 from dbafs_core.progress import Progress, silent
 from dbafs_core.words import counted
@@ -63,7 +63,7 @@ def _problem(situation: Situation, request: PlanRequest, drops: list[Drop]) -> P
     reluctance_m = request.lost_rental_m * (1 - chance) / situation.pickups.sum()
     reluctance_m += TIE_BREAK_M / (1 + situation.idle_minutes / 1440)
     return Problem(
-        demand=Demand(situation.sites.xy, situation.pickups, turnover.no_newcomer),
+        demand=DemandPoints(situation.sites.xy, situation.pickups, turnover.no_newcomer),
         vehicle_xy=vehicle_xy,
         vehicle_chance=chance,
         reluctance_m=np.where(movable, reluctance_m, np.inf),

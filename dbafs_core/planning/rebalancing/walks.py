@@ -25,7 +25,7 @@ MOST_CERTAIN = 0.99
 
 
 @dataclass(frozen=True)
-class Demand:
+class DemandPoints:
     """Where people will look for a vehicle; coordinates are metres on a local plane.
 
     `no_newcomer` is (points, rings): the chance that no vehicle parked after the plan was made
@@ -37,14 +37,14 @@ class Demand:
     no_newcomer: FloatArray
 
     @classmethod
-    def without_newcomers(cls, xy: FloatArray, pickups: FloatArray) -> "Demand":
+    def without_newcomers(cls, xy: FloatArray, pickups: FloatArray) -> "DemandPoints":
         return cls(xy, pickups, np.ones((len(xy), len(RING_MIDDLES_M))))
 
 
 class Spots:
     """Places where a vehicle stands or could stand, with its chance of still being there."""
 
-    def __init__(self, demand: Demand, xy: FloatArray, chance: FloatArray | float) -> None:
+    def __init__(self, demand: DemandPoints, xy: FloatArray, chance: FloatArray | float) -> None:
         self.chance = np.minimum(np.broadcast_to(chance, len(xy)), MOST_CERTAIN)
         rings = len(RING_MIDDLES_M)
         pairs = KDTree(xy).sparse_distance_matrix(
@@ -63,7 +63,7 @@ class Spots:
 class WalkField:
     """The chance of no vehicle round every demand point, kept up to date as vehicles move."""
 
-    def __init__(self, demand: Demand) -> None:
+    def __init__(self, demand: DemandPoints) -> None:
         self._weights = demand.pickups / demand.pickups.sum()
         self._empty = demand.no_newcomer.copy()
         # Metres of walk beyond each ring, weighted by demand: what a sure vehicle there saves.

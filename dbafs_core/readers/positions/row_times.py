@@ -66,7 +66,7 @@ class RowTimes:
         implausible = (written.times < _EARLIEST) | too_late
         sieve.drop("implausible_time", implausible, *shown)
         written = WrittenTimes(np.where(implausible, NO_TIME, written.times), written.has_zone)
-        self._note_doubts(written.times[sieve.kept], tally)
+        self._note_ambiguities(written.times[sieve.kept], tally)
         if self._zone is None and (~written.has_zone & sieve.kept).any():
             self._zone = self._likely_zone(written, table, tally)
         utc = localize(written, self._zone or "UTC", self._options.repeated_hour)
@@ -107,7 +107,7 @@ class RowTimes:
                 ) from None
         return self.written(table)
 
-    def _note_doubts(self, times: TimeArray, tally: Tally) -> None:
+    def _note_ambiguities(self, times: TimeArray, tally: Tally) -> None:
         if (times > np.datetime64("now") + _DAY).any():
             tally.note(
                 "Some times lie in the future. Forecasts start from the latest time stored, "

@@ -13,7 +13,11 @@ from dbafs_core.errors import DbafsError, NotReadyError
 from dbafs_core.geography import Grid, LocalPlane
 from dbafs_core.history import PositionHistory
 from dbafs_core.memo import Memo
-from dbafs_core.planning.outlook.cell_demand import PickupRecord, from_curves, hold_contest
+from dbafs_core.planning.outlook.cell_demand import (
+    PickupRecord,
+    compare_on_held_out_days,
+    from_curves,
+)
 from dbafs_core.planning.outlook.cells import OutlookCells, cell_sizes_m, lay_cells
 from dbafs_core.planning.outlook.city_outlook import Outlook, borrowed_series_note
 from dbafs_core.planning.rebalancing.plan import Plan, PlanRequest
@@ -194,10 +198,14 @@ class Planning:
         self, record: PickupRecord, grid: Grid, times: pd.DatetimeIndex
     ) -> tuple[FloatArray, tuple[str, ...]]:
         stored = self._city.service(demand.Demand).stored()
-        contest = stored and hold_contest(record, stored.grid, stored.curves, stored.end)
-        if stored and contest and contest.curves_win:
-            return from_curves(record, grid, stored.grid, stored.curves, times), (contest.verdict,)
-        return record.rates(grid).per_hour(times), (contest.verdict,) if contest else ()
+        comparison = stored and compare_on_held_out_days(
+            record, stored.grid, stored.curves, stored.end
+        )
+        if stored and comparison and comparison.curves_win:
+            return from_curves(record, grid, stored.grid, stored.curves, times), (
+                comparison.verdict,
+            )
+        return record.rates(grid).per_hour(times), (comparison.verdict,) if comparison else ()
 
     def _request(
         self,

@@ -6,7 +6,11 @@ import pytest
 import shapely
 
 from dbafs_core.geography import make_grid
-from dbafs_core.planning.outlook.cell_demand import PickupRecord, from_curves, hold_contest
+from dbafs_core.planning.outlook.cell_demand import (
+    PickupRecord,
+    compare_on_held_out_days,
+    from_curves,
+)
 from tests.positions import at
 
 AREA = shapely.box(7.8, 48.0, 7.82, 48.01)
@@ -34,7 +38,9 @@ def record():
 
 
 def test_true_curves_win_and_wrong_ones_lose(record):
-    true, wrong = (hold_contest(record, GRID, KnownCurves(e), at(6 * DAY - 1)) for e in (1, 2))
+    true, wrong = (
+        compare_on_held_out_days(record, GRID, KnownCurves(e), at(6 * DAY - 1)) for e in (1, 2)
+    )
     assert true.days == wrong.days == 4
     assert true.curves_win
     assert "from the demand curves" in true.verdict
@@ -43,7 +49,7 @@ def test_true_curves_win_and_wrong_ones_lose(record):
 
 @pytest.mark.parametrize("fitted_days", [9, 10, 12])
 def test_curves_are_never_scored_on_days_that_they_have_seen(record, fitted_days):
-    assert hold_contest(record, GRID, KnownCurves(), at(fitted_days * DAY - 1)) is None
+    assert compare_on_held_out_days(record, GRID, KnownCurves(), at(fitted_days * DAY - 1)) is None
 
 
 def test_smaller_cells_share_the_curves_of_the_cell_they_lie_in(record):

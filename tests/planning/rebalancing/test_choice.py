@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.planning import exact_worth_m, random_problem, share_of_optimum
 from dbafs_core.planning.rebalancing.choice import Problem, choose_moves
-from dbafs_core.planning.rebalancing.walks import RING_EDGES_M, Demand, Spots, WalkField
+from dbafs_core.planning.rebalancing.walks import RING_EDGES_M, DemandPoints, Spots, WalkField
 
 LONGEST_M = RING_EDGES_M[-1]
 
@@ -17,7 +17,9 @@ def street(demand_at, pickups, vehicles_at, sites_at, **changes):
         return np.column_stack([places, np.zeros(len(places))])
 
     fields = {
-        "demand": Demand.without_newcomers(on_line(demand_at), np.array(pickups, dtype=float)),
+        "demand": DemandPoints.without_newcomers(
+            on_line(demand_at), np.array(pickups, dtype=float)
+        ),
         "vehicle_xy": on_line(vehicles_at),
         "vehicle_chance": np.full(len(vehicles_at), 0.7),
         "reluctance_m": np.zeros(len(vehicles_at)),

@@ -7,7 +7,7 @@ import numpy as np
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.clock import MINUTES_PER_DAY
-from dbafs_core.forecasting.inputs.climatology import Baseline
+from dbafs_core.forecasting.inputs.climatology import Climatology
 from dbafs_core.forecasting.inputs.evidence import mean_of_known
 from dbafs_core.forecasting.intervals.horizons import HORIZONS_MINUTES, horizon_shares
 from dbafs_core.forecasting.methods.adaptive.signals import Signals
@@ -37,10 +37,10 @@ _PRIOR_REQUESTS = 5.0
 _SMALL_RMSE_M = 20.0
 
 
-def blend(baseline: Baseline, signals: Signals, weights: Weights) -> FloatArray:
+def blend(climatology: Climatology, signals: Signals, weights: Weights) -> FloatArray:
     """The forecast in metres, shape (requests, lags)."""
-    shares = horizon_shares(baseline.minutes_ahead)
-    forecast_m = baseline.usual_m.copy()
+    shares = horizon_shares(climatology.minutes_ahead)
+    forecast_m = climatology.usual_m.copy()
     for name in sorted(weights.keys() & signals.keys()):
         signal = signals[name]
         forecast_m += np.where(np.isfinite(signal), signal, 0) * (shares @ weights[name])
@@ -61,20 +61,20 @@ class BlendProblem:
 
     def __init__(
         self,
-        baseline: Baseline,
+        climatology: Climatology,
         signals: Signals,
         outcome_m: FloatArray,
         folds: IntArray,
         days: float,
     ) -> None:
-        self._usual_m, self._folds, self._days = baseline.usual_m, folds, days
+        self._usual_m, self._folds, self._days = climatology.usual_m, folds, days
         self._names = list(signals)
         lags = outcome_m.shape[1]
         self._shares = horizon_shares(np.arange(1, lags + 1) * (MINUTES_PER_DAY // lags))
         self._values = np.empty((lags, len(outcome_m), len(signals)))
         for column, signal in enumerate(signals.values()):
             self._values[:, :, column] = np.nan_to_num(signal).T
-        errors = outcome_m - baseline.usual_m
+        errors = outcome_m - climatology.usual_m
         self._moments = [self._sum(errors, folds == fold) for fold in range(folds.max() + 1)]
 
     def weights(self, names: Sequence[str]) -> Weights:

@@ -9,7 +9,7 @@ from dbafs_core.arrays import FloatArray
 from dbafs_core.forecasting.fitting.models import AdaptiveModel
 from dbafs_core.forecasting.fitting.validation import FOLDS, Replay
 from dbafs_core.forecasting.inputs.calendar import Calendar
-from dbafs_core.forecasting.inputs.climatology import Baseline
+from dbafs_core.forecasting.inputs.climatology import Climatology
 from dbafs_core.forecasting.inputs.conditions import Conditions
 from dbafs_core.forecasting.methods.adaptive.blend import BlendProblem
 from dbafs_core.forecasting.methods.adaptive.signals import condition_signal_names
@@ -27,7 +27,7 @@ class Candidate:
 
     replay: Replay
     calendar: Calendar
-    baseline: Baseline
+    climatology: Climatology
     problem: BlendProblem
     core_signals: list[str]
     ranges: dict[str, float]
@@ -42,10 +42,10 @@ class Candidate:
         ranges: dict[str, float] | None = None,
     ) -> "Candidate":
         """With no column yet. `ranges` names those that may be added."""
-        baseline, signals = replay.describe(calendar, conditions, ranges or {})
-        problem = BlendProblem(baseline, signals, replay.outcome_m, replay.folds, replay.days)
+        climatology, signals = replay.describe(calendar, conditions, ranges or {})
+        problem = BlendProblem(climatology, signals, replay.outcome_m, replay.folds, replay.days)
         core = [name for name in signals if not name.startswith("conditions.")]
-        return cls(replay, calendar, baseline, problem, core, ranges or {})
+        return cls(replay, calendar, climatology, problem, core, ranges or {})
 
     @property
     def signals(self) -> list[str]:

@@ -6,7 +6,7 @@ All scale with the distances themselves, so that their weights still hold when t
 import numpy as np
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.forecasting.inputs.climatology import JITTER_M, Baseline
+from dbafs_core.forecasting.inputs.climatology import GPS_NOISE_M, Climatology
 from dbafs_core.forecasting.inputs.evidence import Evidence
 from dbafs_core.forecasting.inputs.profiles import (
     USUAL,
@@ -32,7 +32,7 @@ _CONDITION_GAIN = 3.0
 """Makes a rare event as large as the other signals, so that the ridge treats it alike."""
 
 
-def find_signals(evidence: Evidence, profiler: Profiler, baseline: Baseline) -> Signals:
+def find_signals(evidence: Evidence, profiler: Profiler, climatology: Climatology) -> Signals:
     usual, *others = profiler.profiles(evidence.metres, USUAL, *OTHER_PATTERNS.values())
     (neighbours,) = profiler.profiles(evidence.neighbours_m, USUAL)
     (city,) = profiler.profiles(evidence.city_m, USUAL)
@@ -49,7 +49,7 @@ def find_signals(evidence: Evidence, profiler: Profiler, baseline: Baseline) -> 
         excess = _excess(series, profile, np.array(list(half_lives.values())) / step)
         for column, name in enumerate(half_lives):
             signals[f"{source}.{name}"] = excess[:, column, None] * usual.future
-    return signals | _present(evidence, usual, baseline.on_the_spot)
+    return signals | _present(evidence, usual, climatology.on_the_spot)
 
 
 def _excess(series: FloatArray, profile: Profile, half_lives_steps: FloatArray) -> FloatArray:
@@ -79,13 +79,17 @@ def _present(evidence: Evidence, usual: Profile, on_the_spot: FloatArray) -> Sig
 
 def _standing_hours(evidence: Evidence) -> FloatArray:
     """For how long the distance has been what it is now, which needs no vehicle ids."""
-    moved = np.abs(evidence.metres - evidence.last_m[:, None]) > JITTER_M
+    moved = np.abs(evidence.metres - evidence.last_m[:, None]) > GPS_NOISE_M
     steps = np.sum((np.cumsum(moved[:, ::-1], axis=1) == 0) & evidence.observed[:, ::-1], axis=1)
     return steps[:, None] * evidence.step_minutes / 60
 
 
 def condition_signals(
-    column: str, values: FloatArray, evidence: Evidence, profiler: Profiler, baseline: Baseline
+    column: str,
+    values: FloatArray,
+    evidence: Evidence,
+    profiler: Profiler,
+    climatology: Climatology,
 ) -> Signals:
     """For one column of the hourly table, at `evidence.minutes` and scaled to a range of 1.
 
@@ -96,9 +100,9 @@ def condition_signals(
     ahead = _CONDITION_GAIN * np.clip(future - usual.future, -1, 1)
     lately = recent_means(past - usual.past, np.array([120 / evidence.step_minutes]))
     signals = (
-        ahead * baseline.level_m,
-        ahead * (baseline.usual_m - baseline.level_m),
-        _CONDITION_GAIN * np.clip(lately, -1, 1) * baseline.usual_m,
+        ahead * climatology.level_m,
+        ahead * (climatology.usual_m - climatology.level_m),
+        _CONDITION_GAIN * np.clip(lately, -1, 1) * climatology.usual_m,
     )
     return dict(zip(condition_signal_names(column), signals, strict=True))
 
