@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from dbafs_core.arrays import FloatArray
 from dbafs_core.clock import MINUTES_PER_DAY, epoch_minute
 from dbafs_core.errors import NotReadyError
+from dbafs_core.geography.line import LINE
+from dbafs_core.geography.metric import Metric
 from dbafs_core.history.pickups import pickup_table
 from dbafs_core.progress import Progress, silent
 from dbafs_core.storage import Store
@@ -31,6 +33,8 @@ class Distances:
 
 class History(ABC):
     """Periods include both ends. `first` and `last` are the times of the data's extremes."""
+
+    metric: Metric = LINE
 
     def __init__(
         self, store: Store, step: pd.Timedelta, first: pd.Timestamp, last: pd.Timestamp

@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,10 +20,10 @@ from dbafs_core.clock import (
     from_epoch_minutes,
     steps_between,
 )
-from dbafs_core.geography.sphere import to_xyz_m
+from dbafs_core.geography.line import LINE
+from dbafs_core.geography.metric import Metric
 from dbafs_core.history import tracking
 from dbafs_core.history.base import Distances, History, as_places
-from dbafs_core.history.nearest import Fleets, gather, nearest_m
 from dbafs_core.history.pickups import RULES_VERSION, find_pickups
 from dbafs_core.history.timeline import LOOK_BACK_MINUTES, Timeline, make_timeline
 from dbafs_core.memo import Memo
@@ -43,7 +45,7 @@ Day = tuple[bytes, IntArray, IntArray]
 
 def fleet_cache() -> Memo:
     """Keyed by content, so it can outlive a history and serve the next one."""
-    return Memo(FLEET_CACHE_BYTES, lambda fleets: fleets.terms.nbytes)
+    return Memo(FLEET_CACHE_BYTES, lambda fleets: fleets.nbytes)
 
 
 class PositionHistory(History):
@@ -55,10 +57,12 @@ class PositionHistory(History):
         settings: HistorySettings,
         executor: Executor = SERIAL,
         fleets: Memo | None = None,
+        metric: Metric = LINE,
     ) -> None:
         extremes = store.snapshots.first_minute(), store.snapshots.last_minute()
         first, last = (from_epoch_minute(minute or 0) for minute in extremes)
         super().__init__(store, settings.step_minutes * MINUTE, first, last)
+        self.metric = metric
         self._settings = settings
         self._executor = executor
         self._fleets = fleets or fleet_cache()
@@ -75,20 +79,19 @@ class PositionHistory(History):
         self, lat: ArrayLike, lon: ArrayLike, start: pd.Timestamp, end: pd.Timestamp, count: int
     ) -> FloatArray:
         """Metres to the `count` nearest vehicles, shape (places, steps, count)."""
-        places_xyz = to_xyz_m(*as_places(lat, lon))
+        places = self.metric.locate(*as_places(lat, lon))
         times, days = self._steps(start, end)
-        metres = np.full((len(places_xyz), len(times), count), np.nan)
+        metres = np.full((len(places), len(times), count), np.nan)
         if not metres.size:
             return metres
         shared = self._executor.scheduler or metres.size >= WORTH_PROCESSES
-        executor = self._executor if shared and len(places_xyz) > 1 else SERIAL
+        executor = self._executor if shared and len(places) > 1 else SERIAL
+        measure = partial(self.metric.nearest_m, places=places, count=count)
         # A few days at a time, so that a long period never sits in memory at once.
         for first in range(0, len(days), DAYS_PER_ROUND):
             batch = days[first : first + DAYS_PER_ROUND]
-            jobs = [(self._fleets_of(key), places_xyz, count) for key, _, _ in batch]
-            for (_, steps, columns), found in zip(
-                batch, executor.map(nearest_m, jobs), strict=True
-            ):
+            jobs = [self._fleets_of(key) for key, _, _ in batch]
+            for (_, steps, columns), found in zip(batch, executor.map(measure, jobs), strict=True):
                 metres[:, steps] = found[:, columns]
         return metres
 
@@ -168,8 +171,8 @@ class PositionHistory(History):
                 found.append((key, steps, np.searchsorted(used, entries[served])))
         return found
 
-    def _fleets_of(self, key: bytes) -> Fleets:
-        def load() -> Fleets:
+    def _fleets_of(self, key: bytes) -> Any:
+        def load() -> Any:
             minutes = np.frombuffer(key, dtype=np.int64).reshape(2, -1)[0].tolist()
             by_minute = self._store.snapshots.coordinates(minutes)
             # A snapshot moves a minute back when another operator's poll just before it arrives.
@@ -177,9 +180,9 @@ class PositionHistory(History):
                 minute: self._store.snapshots.coordinates([minute - 1])[minute - 1]
                 for minute in set(minutes) - set(by_minute)
             }
-            return gather([by_minute[minute] for minute in minutes])
+            return self.metric.gather([by_minute[minute] for minute in minutes])
 
-        return self._fleets.get(key, load)
+        return self._fleets.get((self.metric.fingerprint, key), load)
 
     def _entries(self, timeline: Timeline, minutes: IntArray) -> IntArray:
         entries = timeline.entry_at(minutes)

@@ -30,7 +30,7 @@ PRIOR_SIGHTINGS = 20
 
 @dataclass(frozen=True, eq=False)
 class Turnover:
-    """`chance_by_idle` has an entry for each class of standing time; see `DemandPoints.no_newcomer`."""
+    """`chance_by_idle` is by class of standing time; see `DemandPoints.no_newcomer`."""
 
     chance_by_idle: FloatArray
     no_newcomer: FloatArray

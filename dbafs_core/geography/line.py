@@ -1,11 +1,13 @@
-"""Distances from places to the nearest vehicles of many snapshots."""
+"""Walks as the crow flies, which is the thesis's metric and the default."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dbafs_core.arrays import FloatArray
+from dbafs_core.geography.metric import Metric, Pairs
 from dbafs_core.geography.sphere import chord_to_arc_m, to_xyz_m
 
 FEW_PLACES, FEW_VEHICLES = 128, 512
@@ -31,26 +33,52 @@ class Fleets:
     terms: FloatArray
     sizes: tuple[int, ...]
 
-
-def gather(coordinates: Sequence[FloatArray]) -> Fleets:
-    """From each snapshot's (2, vehicles) array of latitudes and longitudes."""
-    centre_xyz = np.median(to_xyz_m(*coordinates[0]), axis=0)
-    sizes = tuple(each.shape[1] for each in coordinates)
-    terms = np.zeros((4, len(sizes), max(sizes)))
-    terms[3] = _ABSENT
-    for rows, size, (lat, lon) in zip(terms.swapaxes(0, 1), sizes, coordinates, strict=True):
-        xyz = (to_xyz_m(lat, lon) - centre_xyz).T
-        rows[:3, :size], rows[3, :size] = xyz, np.einsum("ij,ij->j", xyz, xyz)
-    return Fleets(centre_xyz, terms, sizes)
+    @property
+    def nbytes(self) -> int:
+        return self.terms.nbytes
 
 
-def nearest_m(job: tuple[Fleets, FloatArray, int]) -> FloatArray:
-    """For (fleets, places' xyz, count): metres to the nearest, shape (places, snapshots, count)."""
-    fleets, places_xyz, count = job
-    few = len(places_xyz) <= FEW_PLACES or fleets.terms.shape[2] <= FEW_VEHICLES
-    chord_m = (_by_scan if few else _by_trees)(fleets, places_xyz - fleets.centre_xyz, count)
-    chord_m[chord_m > _BEYOND_THE_EARTH_M] = np.nan
-    return chord_to_arc_m(chord_m)
+class LineMetric(Metric):
+    """Great-circle distances. A located point is its place in space."""
+
+    name = "line"
+    fingerprint = "line"
+
+    def locate(self, lat: ArrayLike, lon: ArrayLike) -> FloatArray:
+        return to_xyz_m(lat, lon).reshape(-1, 3)
+
+    def between_m(
+        self, origins: FloatArray, targets: FloatArray, reach_m: float = np.inf
+    ) -> FloatArray:
+        from scipy.spatial.distance import cdist
+
+        return chord_to_arc_m(cdist(origins, targets))
+
+    def pairs_within(self, origins: FloatArray, targets: FloatArray, reach_m: float) -> Pairs:
+        from scipy.spatial import cKDTree
+
+        trees = cKDTree(origins), cKDTree(targets, balanced_tree=False)
+        pairs = trees[0].sparse_distance_matrix(trees[1], reach_m, output_type="ndarray")
+        return Pairs(pairs["i"], pairs["j"], chord_to_arc_m(pairs["v"]))
+
+    def gather(self, coordinates: Sequence[FloatArray]) -> Fleets:
+        centre_xyz = np.median(to_xyz_m(*coordinates[0]), axis=0)
+        sizes = tuple(each.shape[1] for each in coordinates)
+        terms = np.zeros((4, len(sizes), max(sizes)))
+        terms[3] = _ABSENT
+        for rows, size, (lat, lon) in zip(terms.swapaxes(0, 1), sizes, coordinates, strict=True):
+            xyz = (to_xyz_m(lat, lon) - centre_xyz).T
+            rows[:3, :size], rows[3, :size] = xyz, np.einsum("ij,ij->j", xyz, xyz)
+        return Fleets(centre_xyz, terms, sizes)
+
+    def nearest_m(self, fleets: Fleets, places: FloatArray, count: int) -> FloatArray:
+        few = len(places) <= FEW_PLACES or fleets.terms.shape[2] <= FEW_VEHICLES
+        chord_m = (_by_scan if few else _by_trees)(fleets, places - fleets.centre_xyz, count)
+        chord_m[chord_m > _BEYOND_THE_EARTH_M] = np.nan
+        return chord_to_arc_m(chord_m)
+
+
+LINE = LineMetric()
 
 
 def _by_scan(fleets: Fleets, places: FloatArray, count: int) -> FloatArray:
