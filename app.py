@@ -22,7 +22,7 @@ def render(workspace: Workspace) -> None:
     workspace.forecasting.models()  # with no fit there is nothing to ask for
     context = st.container()
     request = draw_controls(workspace)
-    now = in_words(request.now or workspace.city.history().last, workspace.timezone)
+    now = in_words(request.now or workspace.span().last, workspace.timezone)
     with context:
         widgets.context_line(workspace, f"forecast made {now}", f"{request.method} method")
     above = st.container() if widgets.on_phone() else None  # there the columns stack

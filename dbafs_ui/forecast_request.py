@@ -98,9 +98,9 @@ def _method(workspace: Workspace) -> str:
 
 
 def _now(workspace: Workspace) -> pd.Timestamp | None:
-    history, zone = workspace.city.history(), workspace.timezone
+    span, zone = workspace.span(), workspace.timezone
     linked = _linked_time(workspace, "now")
-    now = None if linked is None or linked >= history.last else max(linked, history.first)
+    now = None if linked is None or linked >= span.last else max(linked, span.first)
 
     def wall_clock(time: pd.Timestamp) -> datetime:
         return time.tz_convert(zone).tz_localize(None).to_pydatetime()
@@ -113,13 +113,13 @@ def _now(workspace: Workspace) -> pd.Timestamp | None:
             )
             st.query_params["now"] = iso(local, zone)
 
-    st.session_state["now_choice"] = wall_clock(now or history.last)
+    st.session_state["now_choice"] = wall_clock(now or span.last)
     with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
         st.datetime_input(
             '"Now": move it back to check a forecast',
             value=None,
-            min_value=wall_clock(history.first).date(),
-            max_value=wall_clock(history.last).date(),
+            min_value=wall_clock(span.first).date(),
+            max_value=wall_clock(span.last).date(),
             format="YYYY-MM-DD",
             key="now_choice",
             on_change=moved,
@@ -134,12 +134,12 @@ def _back_to_latest() -> None:
 
 
 def _at(workspace: Workspace, now: pd.Timestamp | None) -> pd.Timestamp:
-    history, zone = workspace.city.history(), workspace.timezone
-    origin = (now or history.last).floor(history.step)
-    times = pd.date_range(origin + history.step, origin + pd.Timedelta(days=1), freq=history.step)
+    span, zone = workspace.span(), workspace.timezone
+    origin = (now or span.last).floor(span.step)
+    times = pd.date_range(origin + span.step, origin + pd.Timedelta(days=1), freq=span.step)
     labels = times.tz_convert(zone).strftime("%a %H:%M %Z").tolist()
     wanted = _linked_time(workspace, "at") or origin + DEFAULT_LEAD
-    if not origin <= wanted < times[-1] + history.step:
+    if not origin <= wanted < times[-1] + span.step:
         st.toast("The link's time is not in the day ahead, so this shows the nearest that is.")
     position = max(times.searchsorted(wanted, side="right") - 1, 0)
 
@@ -155,7 +155,7 @@ def _linked_time(workspace: Workspace, name: str) -> pd.Timestamp | None:
     if name not in st.query_params:
         return None
     try:
-        return workspace.city.time(time_text(name))
+        return workspace.to_utc(time_text(name))
     except DbafsError as error:
         st.toast(message(error))
         del st.query_params[name]

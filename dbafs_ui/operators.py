@@ -84,7 +84,7 @@ def choose_time(
 
 def _time_in_url(workspace: Workspace, times: pd.DatetimeIndex) -> pd.Timestamp | None:
     try:
-        time = workspace.city.time(links.time_text("at")) if "at" in st.query_params else None
+        time = workspace.to_utc(links.time_text("at")) if "at" in st.query_params else None
     except DbafsError:
         time = None
     if time is not None and times[0] <= time <= times[-1]:

@@ -130,7 +130,7 @@ def draw_requests(workspace: Workspace, backtest: Backtest) -> None:
     )
     places, opened = st.columns([9, 11], gap="medium")
     with places:
-        area, settings = workspace.city.area(), workspace.settings.dashboard
+        area, settings = workspace.area(), workspace.settings.dashboard
         deck = figures.error_map(backtest, method, request, area, settings)
         widgets.show_deck(deck, "error-map", on_select=open_clicked_request)
         darkest = f"{figures.error_scale_m(backtest):,.0f} m or more"

@@ -104,7 +104,7 @@ def draw_cell_map(workspace: Workspace, demand: CityDemand, cell: int) -> None:
         layers = figures.baseline_layers(demand.grid, demand.curves, cell)
         busiest = f"{figures.busiest_per_day(demand.curves):.0f}"
         entries = [widgets.gradient("Pick-ups a day", "0", busiest, BLUES)]
-    area, settings = workspace.city.area(), workspace.settings.dashboard
+    area, settings = workspace.area(), workspace.settings.dashboard
     deck = deck_map(layers, area, settings, width_px=560, height_px=HEIGHT_PX)
     # A new key drops the selection, which would fade the other cells away from the legend.
     key = f"map-of-{cell}"
@@ -166,7 +166,7 @@ def draw_groups(workspace: Workspace, demand: CityDemand) -> SiteClusters:
 
 
 def draw_group_map(workspace: Workspace, demand: CityDemand, clusters: SiteClusters) -> None:
-    layers, area = figures.group_layers(demand.grid, clusters), workspace.city.area()
+    layers, area = figures.group_layers(demand.grid, clusters), workspace.area()
     settings = workspace.settings.dashboard
     widgets.show_deck(deck_map(layers, area, settings, width_px=560, height_px=HEIGHT_PX))
     named = [

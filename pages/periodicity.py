@@ -30,7 +30,7 @@ BESIDE: dict[str, str | tuple[str, str]] = {
 
 
 def render(workspace: Workspace) -> None:
-    workspace.city.history()  # with no data at all, the controls would only mislead
+    workspace.span()  # with no data at all, the controls would only mislead
     context = st.empty()
     choice, lags, period = st.columns(3, gap="medium")
     label = choice.radio(
@@ -89,10 +89,10 @@ def draw_map(workspace: Workspace, found: CityRhythms, rhythm: str, week: int | 
     entries = [widgets.gradient("Strength", "0", f"{top:g}+", figures.RAMPS[rhythm])]
     if not (strength >= 0).all():
         entries.append(widgets.swatch("Too little data", NO_DATA))
-    if (clusters := workspace.city.clusters_if_any()) is not None:
+    if (clusters := workspace.clusters_if_any()) is not None:
         layers.append(cluster_outlines(clusters, width_px=1.5))
         entries += widgets.cluster_swatches(clusters, "line")
-    area, settings = workspace.city.area(), workspace.settings.dashboard
+    area, settings = workspace.area(), workspace.settings.dashboard
     widgets.show_deck(deck_map(layers, area, settings, width_px=560, height_px=MAP_HEIGHT_PX))
     widgets.legend(*entries)
 

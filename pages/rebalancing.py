@@ -102,7 +102,7 @@ def render(workspace: Workspace) -> None:
 
 def choose_period(workspace: Workspace, now: str | None) -> Period:
     usual = workspace.planning.period(now)
-    starts = steps_between(usual.now, usual.now + DAY, workspace.city.history().step)
+    starts = steps_between(usual.now, usual.now + DAY, workspace.span().step)
     start = operators.choose_time(st.selectbox, "Serve from", starts, usual.start, workspace)
     hours = st.number_input(
         "For hours", 0.25, 24.0, usual.hours, 1.0, "%g", key="hours", bind="query-params"

@@ -218,7 +218,7 @@ def offer_apply(workspace: Workspace, fit: RegimeFit) -> None:
     if pressed:
         with friendly_errors(), widgets.progress_bar() as progress, one_long_job:
             workspace.regimes.apply(name, progress)
-    clusters = workspace.city.clusters_if_any()
+    clusters = workspace.clusters_if_any()
     if clusters is not None and clusters.k is None:
         in_use = f"In use: {clusters.origin}, as {len(clusters.clusters)} clusters."
         st.markdown(widgets.plain(in_use))

@@ -11,12 +11,13 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     *["errors", "words", "arrays", "progress", "memo", "files", "clock", "spreadsheets"],
+    "json_values",
     *["parallel", "app_files", "geography", "settings"],
     *["readers", "storage", "history", "timeseries", "clustering", "forecasting", "evaluation"],
     *["patterns", "planning", "simulation", "figures", "workspace", "cli"],
 ]
 CORE = sorted((ROOT / "dbafs_core").rglob("*.py"))
-DASHBOARD = [ROOT / "app.py", *(ROOT / "pages").glob("*.py"), *(ROOT / "dbafs_ui").glob("*.py")]
+DASHBOARD = [ROOT / "app.py", *(ROOT / "pages").glob("*.py"), *(ROOT / "dbafs_ui").rglob("*.py")]
 
 
 def imports(path):
@@ -69,6 +70,19 @@ def test_pages_hold_no_mathematics():
     heavy = ("numpy", "scipy", "statsmodels", "sqlalchemy")
     assert [
         (path.name, name) for path in DASHBOARD for name in imports(path) if name.startswith(heavy)
+    ] == []
+
+
+def test_pages_and_commands_use_the_workspace_and_not_its_insides():
+    def reaches_into_city(node):
+        of_settings = "settings" in ast.unparse(node.value)  # the [city] section is another thing
+        return node.attr == "city" and not of_settings
+
+    assert [
+        f"{path.name}:{node.lineno}"
+        for path in [*DASHBOARD, *(ROOT / "dbafs_core" / "cli").glob("*.py")]
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute) and reaches_into_city(node)
     ] == []
 
 

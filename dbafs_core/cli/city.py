@@ -1,7 +1,7 @@
 """Commands that make a workspace and describe it."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,10 +13,6 @@ from dbafs_core.cli.common import (
     open_workspace,
     progress_bar,
 )
-
-if TYPE_CHECKING:
-    from dbafs_core import Workspace
-    from dbafs_core.workspace.updating import LoopState
 
 commands = typer.Typer()
 
@@ -72,7 +68,7 @@ def import_study(
 @commands.command()
 def status(folder: WorkspaceOption = HERE, as_json: JsonOption = False) -> None:
     """Describe the data and the fits."""
-    document = _status_document(open_workspace(folder))
+    document = open_workspace(folder).status().as_json()
     data = "none yet"
     if document["source"]:
         counts = "{positions:,} positions in {snapshots:,} snapshots".format(**document)
@@ -88,36 +84,6 @@ def status(folder: WorkspaceOption = HERE, as_json: JsonOption = False) -> None:
         f"Model loop:    {_loop_text(document['model_loop'])}",
     ]
     emit(as_json, document, "\n".join(lines))
-
-
-def _status_document(workspace: "Workspace") -> dict[str, Any]:
-    from dbafs_core.clock import iso
-
-    def local(time: Any) -> str | None:
-        return None if time is None else iso(time, workspace.timezone)
-
-    def loop(state: "LoopState") -> dict[str, str | None]:
-        return {
-            "start": local(state.start),
-            "end": local(state.end),
-            "due_because": state.due_because,
-        }
-
-    found, city = workspace.status(), workspace.settings.city
-    return {
-        "name": city.name,
-        "timezone": city.timezone,
-        "simulated": city.simulated,
-        "database": workspace.city.store.database.name,
-        "source": found.source,
-        "snapshots": found.snapshots,
-        "positions": found.positions,
-        "first": local(found.first),
-        "last": local(found.last),
-        "clusters": found.clusters,
-        "cluster_loop": loop(found.cluster_loop),
-        "model_loop": loop(found.model_loop),
-    }
 
 
 def _loop_text(loop: dict[str, str | None]) -> str:
@@ -141,6 +107,6 @@ def distances(
     series = open_workspace(folder).distances(lat, lon, start, end, crs=crs)
     if (offset_m := series.attrs["offset_m"]) >= 1:
         typer.echo(f"This series was recorded {offset_m:,.0f} m from the place.", err=True)
-    times, metres = [time.isoformat() for time in series.index], series.round(3)
-    document = {"time": times, "distance_m": metres, "offset_m": offset_m}
+    metres = series.round(3)
+    document = {"time": series.index, "distance_m": metres, "offset_m": offset_m}
     emit(as_json, document, to_csv(metres.reset_index()).rstrip("\n"))

@@ -1,7 +1,6 @@
 """What the commands share: options, progress and output."""
 
 import json
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bars
 
+from dbafs_core.json_values import json_object
 from dbafs_core.progress import Progress
 
 if TYPE_CHECKING:
@@ -68,14 +68,4 @@ def _stage_logger() -> Progress:
 
 def emit(as_json: bool, document: Mapping[str, Any], text: str) -> None:
     """The command's answer on standard output. In JSON, NaN becomes null."""
-    typer.echo(json.dumps(_plain(document), indent=2) if as_json else text)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if hasattr(value, "tolist"):
-        return _plain(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    typer.echo(json.dumps(json_object(document), indent=2) if as_json else text)

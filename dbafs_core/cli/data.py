@@ -93,12 +93,11 @@ def ingest(
         )
         extent = "" if preview.whole else ", and only the first rows were read"
         text = "\n".join([*_reading(preview.report), sample, f"Nothing was stored{extent}."])
-        nothing = dict.fromkeys(["positions_added", "snapshots_added", "pickups_added"], 0)
-        emit(as_json, report_document(preview.report) | nothing, text)
+        emit(as_json, preview.as_json(), text)
         return
     with progress_bar() as progress:
         report = workspace.data.ingest(paths, options, progress=progress)
-    emit(as_json, report_document(report), report_text(report))
+    emit(as_json, report.as_json(), report_text(report))
 
 
 @commands.command()
@@ -111,9 +110,7 @@ def area(
     as_json: JsonOption = False,
 ) -> None:
     """Set the system area."""
-    workspace = open_workspace(folder)
-    workspace.data.set_area(file, crs)
-    cells = len(workspace.city.lay_grid(workspace.city.given_area()))
+    cells = len(open_workspace(folder).data.set_area(file, crs))
     emit(as_json, {"cells": cells}, f"The area has {cells:,} cells. `dbafs update` clusters them.")
 
 
@@ -167,10 +164,6 @@ def export(
         )
     files = {name: str(path) for name, path in written.items()}
     emit(as_json, {"files": files}, "\n".join(f"Wrote {path}" for path in files.values()))
-
-
-def report_document(report: "Ingested") -> dict[str, Any]:
-    return {key: value for key, value in vars(report).items() if key not in ("examples", "layouts")}
 
 
 def report_text(report: "Ingested") -> str:

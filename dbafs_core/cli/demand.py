@@ -77,15 +77,7 @@ def demand(
     sites = site_table(curves, clusters).assign(**places)
     if out:
         write_csv(out, sites)
-    document = {
-        "days": len(curves.days),
-        "clusters": len(clusters.sizes),
-        "dunn": clusters.dunn,
-        "davies_bouldin": clusters.davies_bouldin,
-        "notes": curves.notes,
-        "sites": sites.to_dict("records"),
-    }
-    answer(workspace, as_json, document, [_text(curves, clusters, sites)])
+    answer(workspace, as_json, clusters.as_json(curves, **places), [_text(curves, clusters, sites)])
 
 
 def _fit_file(

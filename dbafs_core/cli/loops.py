@@ -30,8 +30,8 @@ def cluster(
     """Divide the city into clusters with like weekly patterns."""
     with progress_bar() as progress:
         result = open_workspace(folder).cluster(k, alpha, until=until, progress=progress)
-    rows = [each.properties() for each in result.clusters]
-    document = {"k": result.k, "alpha": result.alpha, "cells": len(result.grid), "clusters": rows}
+    document = result.as_json()
+    rows = document["clusters"]
     heading = (
         f"{len(result.grid)} cells, cut with k = {result.k} and alpha = {result.alpha:g}. "
         f"After splitting and merging, {len(rows)} remain:"
@@ -46,4 +46,4 @@ def update(folder: WorkspaceOption = HERE, as_json: JsonOption = False) -> None:
     with progress_bar() as progress:
         done = open_workspace(folder).update(progress=progress)
     ran = ["the cluster loop"] * done.clustered + ["the model loop"] * done.fitted
-    emit(as_json, vars(done), f"Ran {' and '.join(ran)}." if ran else "No loop is due.")
+    emit(as_json, done.as_json(), f"Ran {' and '.join(ran)}." if ran else "No loop is due.")

@@ -108,10 +108,7 @@ def periodicity(
         fit, notes, hourly = found.rhythms.fit, found.rhythms.notes, True
     if out:
         write_csv(out, fit.table())
-    keys = ("lags", "objective", "optimal", "gap", "rows", "rows_left_out")
-    document = {key: getattr(fit, key) for key in keys}
-    document |= {"weights": fit.mean_weights, "notes": notes}
-    answer(workspace, as_json, document, [_text(fit, hourly), *notes])
+    answer(workspace, as_json, fit.as_json() | {"notes": notes}, [_text(fit, hourly), *notes])
 
 
 def _refuse(needs: str, **options: object) -> None:

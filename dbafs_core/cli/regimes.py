@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 SIZES_SHOWN = 6
-TIME_COLUMNS = ("time", "earliest_95", "latest_95")
 
 
 def _option(about: str, default: str | bool = False, metavar: str | None = None) -> Any:
@@ -102,7 +101,8 @@ def regimes(
         write_csv(out, fit.table())
     if as_json and fit.warning:
         typer.echo(f"Warning: {fit.warning}", err=True)
-    answer(workspace, as_json, _document(fit, applied), [_text(fit, applied)])
+    document = fit.as_json() | {"applied_clusters": applied and len(applied.clusters)}
+    answer(workspace, as_json, document, [_text(fit, applied)])
 
 
 def _check_flags(given: set[str], model_flags: set[str]) -> None:
@@ -136,35 +136,6 @@ def _fit_files(
     pairs = read_neighbours(neighbours_path, list(series.columns))
     fit = fit_regimes(series, pairs, options, executor=Executor(workers or 0), progress=progress)
     return replace(fit, notes=(*series.attrs["notes"], *pairs.attrs["notes"], *fit.notes))
-
-
-def _document(fit: "RegimeFit", applied: "Clusters | None") -> dict[str, Any]:
-    changes = fit.likeliest_changes()
-    times = {name: changes[name].map(lambda time: time.isoformat()) for name in TIME_COLUMNS}
-    return {
-        "regimes": [
-            {
-                "name": regime.name,
-                "clusters": regime.cluster_count,
-                "clusters_95": regime.cluster_count_range(),
-                "chain_agreement": regime.chain_agreement,
-                "labels": dict(zip(fit.areas, regime.labels, strict=True)),
-                "certainty": dict(zip(fit.areas, regime.certainty(), strict=True)),
-            }
-            for regime in fit.regimes
-        ],
-        "changepoints": changes.assign(**times).to_dict("records"),
-        "similarity": fit.similarity.to_dict("records"),
-        "convergence": fit.convergence.to_dict("records"),
-        "converged": fit.warning is None,
-        "warning": fit.warning,
-        "waic": fit.waic,
-        "lpml": fit.lpml,
-        "logarithm": fit.logarithm,
-        "options": asdict(fit.options),
-        "notes": fit.notes,
-        "applied_clusters": applied and len(applied.clusters),
-    }
 
 
 def _text(fit: "RegimeFit", applied: "Clusters | None") -> str:

@@ -18,7 +18,7 @@ from dbafs_core.cli.common import (
     open_workspace,
     progress_bar,
 )
-from dbafs_core.cli.data import report_document, report_text
+from dbafs_core.cli.data import report_text
 
 commands = typer.Typer()
 
@@ -46,7 +46,6 @@ def collect(
     as_json: JsonOption = False,
 ) -> None:
     """Poll GBFS feeds until stopped. Makes the workspace from the feed if there is none."""
-    from dbafs_core.clock import iso
     from dbafs_core.workspace.creation import is_workspace
     from dbafs_core.workspace.live.sources import create_from_feed
 
@@ -62,9 +61,7 @@ def collect(
             )
         else:
             poll = workspace.sources.poll(urls, headers=headers, update=update)
-            time = poll.time and iso(poll.time, workspace.timezone)
-            document = {"state": poll.state, "time": time, "vehicles": poll.vehicles}
-            emit(as_json, document | report_document(poll.report), str(poll))
+            emit(as_json, poll.as_json(workspace.timezone), str(poll))
             return
     emit(as_json, {"state": "stopped"}, "Stopped.")
 
@@ -105,7 +102,7 @@ def sync(
     sources = open_workspace(folder).sources
     with progress_bar() as progress:
         report = sources.sync(full=full, progress=progress, **source)
-    emit(as_json, report_document(report), report_text(report))
+    emit(as_json, report.as_json(), report_text(report))
     if follow:
         with _logging(), _until_interrupted() as stop:
             sources.follow(stop, interval_s=interval, update=update)

@@ -16,6 +16,7 @@ from dbafs_core.clustering.cells import Cells
 from dbafs_core.clustering.pieces import merge_quiet, split_into_pieces
 from dbafs_core.geography import Grid, great_circle_m
 from dbafs_core.geography.overlap import holds
+from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.settings.clustering import ClusteringSettings
 
 
@@ -108,6 +109,12 @@ class Clusters:
             if _overlap(before == old.id, self.labels == new.id) > 0.5
         }
         return self.renamed(names)
+
+    def as_json(self) -> JsonObject:
+        """What `dbafs cluster --json` prints."""
+        rows = [each.properties() for each in self.clusters]
+        cut = {"k": self.k, "alpha": self.alpha}
+        return json_object(cut | {"cells": len(self.grid), "clusters": rows})
 
     def to_geojson(self) -> dict[str, Any]:
         """A feature for each outline, with the model point among its properties."""

@@ -132,13 +132,14 @@ class City:
         version = self.data_revision(), start, end
         return self._area.get(version, lambda: self._derive_area(start, end))
 
-    def set_area(self, area: shapely.Geometry) -> None:
+    def set_area(self, area: shapely.Geometry) -> Grid:
         """Takes effect at the next cluster loop, which it makes due."""
         self.require_writable()
-        self.lay_grid(area)  # refuses an area that is too large, before it is stored
+        grid = self.lay_grid(area)  # refuses an area that is too large, before it is stored
         self.store.results.save(
             AREA_KIND, AREA_FORMAT_VERSION, json.loads(shapely.to_geojson(area))
         )
+        return grid
 
     def grid(self) -> Grid:
         clusters = self.clusters_if_any()

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
+import shapely
 
 from dbafs_core.clock import TimeLike, check_timezone
 from dbafs_core.clustering import Clusters
@@ -18,7 +19,7 @@ from dbafs_core.storage import Snapshot
 from dbafs_core.workspace import creation
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.services.clustering import Clustering
-from dbafs_core.workspace.status import Status, read_status
+from dbafs_core.workspace.status import DataSpan, Status, read_status
 from dbafs_core.workspace.updating import Updated, update
 
 if TYPE_CHECKING:
@@ -112,6 +113,19 @@ class Workspace:
     def status(self) -> Status:
         return read_status(self.city)
 
+    def span(self) -> DataSpan:
+        """The time that the data covers, and its step. Raises `NotReadyError` with no data."""
+        history = self.city.history()
+        return DataSpan(history.first, history.last, history.step)
+
+    def to_utc(self, time: TimeLike) -> pd.Timestamp:
+        """A time in UTC. Without a zone it is taken as the city's."""
+        return self.city.time(time)
+
+    def area(self) -> shapely.Geometry:
+        """The system area in WGS 84: what the clusters cover or, before there are any, would."""
+        return self.city.area()
+
     def distances(
         self,
         lat: float,
@@ -150,6 +164,10 @@ class Workspace:
     def clusters(self) -> Clusters:
         """The stored clusters."""
         return self.city.clusters()
+
+    def clusters_if_any(self) -> Clusters | None:
+        """The stored clusters, or None before the first cluster loop."""
+        return self.city.clusters_if_any()
 
     def fit(self, *, until: TimeLike | None = None, progress: Progress = silent) -> "FittedModels":
         """Run the model loop. Clusters are made first if there are none from before `until`."""

@@ -1,19 +1,62 @@
 """A description of what a workspace holds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
+from dbafs_core.clock import iso
 from dbafs_core.errors import NotReadyError
 from dbafs_core.history import PositionHistory
+from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.updating import LoopState, cluster_loop_state, model_loop_state
 
 
 @dataclass(frozen=True)
-class Status:
-    """`source` is "positions", "recorded series" or, with no data, None."""
+class DataSpan:
+    """The time that a city's data covers.
 
+    Attributes
+    ----------
+    first, last
+        The times of the earliest and the latest data, in UTC.
+    step
+        The time between two values of a distance series.
+    """
+
+    first: pd.Timestamp
+    last: pd.Timestamp
+    step: pd.Timedelta
+
+
+@dataclass(frozen=True)
+class Status:
+    """What a workspace holds, and whether its loops are due.
+
+    Attributes
+    ----------
+    name, timezone, simulated
+        The city's, as in its settings.
+    database
+        Where the data is kept. It never holds a password.
+    source
+        "positions", "recorded series" or, with no data, None.
+    snapshots, positions
+        How many are stored.
+    first, last
+        The times of the earliest and the latest data, in UTC.
+    clusters
+        How many there are; 0 before the first cluster loop.
+    cluster_loop, model_loop
+        What each last learnt from, and why it is due.
+    """
+
+    name: str
+    timezone: str
+    simulated: bool
+    database: str
     source: str | None
     snapshots: int
     positions: int
@@ -23,15 +66,30 @@ class Status:
     cluster_loop: LoopState
     model_loop: LoopState
 
+    def as_json(self) -> JsonObject:
+        """What `dbafs status --json` prints. Times are on the city's clock."""
+
+        def local(fields: Mapping[str, Any]) -> JsonObject:
+            return {
+                name: iso(value, self.timezone) if isinstance(value, pd.Timestamp) else value
+                for name, value in fields.items()
+            }
+
+        loops = {name: local(vars(getattr(self, name))) for name in ("cluster_loop", "model_loop")}
+        return json_object(local(vars(self)) | loops)
+
 
 def read_status(city: City) -> Status:
+    about = city.settings.city
+    identity = about.name, about.timezone, about.simulated, city.store.database.name
     try:
         history = city.history()
     except NotReadyError:
         waiting = LoopState(None, None, None)
-        return Status(None, 0, 0, None, None, 0, waiting, waiting)
+        return Status(*identity, None, 0, 0, None, None, 0, waiting, waiting)
     totals, clusters = city.store.snapshots.totals(), city.clusters_if_any()
     return Status(
+        *identity,
         source="positions" if isinstance(history, PositionHistory) else "recorded series",
         snapshots=totals.snapshots,
         positions=totals.positions,

@@ -6,6 +6,7 @@ import pandas as pd
 
 from dbafs_core.clock import DAY, WEEK
 from dbafs_core.errors import NotReadyError
+from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.services.clustering import Clustering
@@ -25,8 +26,14 @@ class LoopState:
 
 @dataclass(frozen=True)
 class Updated:
+    """Whether an update ran the cluster loop, and whether it ran the model loop."""
+
     clustered: bool
     fitted: bool
+
+    def as_json(self) -> JsonObject:
+        """What `dbafs update --json` prints."""
+        return json_object(vars(self))
 
 
 def update(city: City, progress: Progress = silent) -> Updated:

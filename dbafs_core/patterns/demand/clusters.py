@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.clustering.ward import dunn_index
 from dbafs_core.errors import DbafsError
+from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.patterns.demand.correlation import Correlations, correlate
 from dbafs_core.patterns.demand.curves import DemandCurves
 from dbafs_core.patterns.demand.events import is_weekend
@@ -35,6 +37,23 @@ class SiteClusters:
     def sizes(self) -> IntArray:
         """The number of sites in cluster 1, 2 and so on."""
         return np.bincount(self.labels)[1:]
+
+    def as_json(self, curves: DemandCurves, **columns: ArrayLike) -> JsonObject:
+        """What `dbafs demand --json` prints, given the curves that were clustered.
+
+        `columns` add a value for each site, such as its `lat` and `lon`.
+        """
+        sites = pd.concat([site_table(curves, self), pd.DataFrame(columns)], axis="columns")
+        return json_object(
+            {
+                "days": len(curves.days),
+                "clusters": len(self.sizes),
+                "dunn": self.dunn,
+                "davies_bouldin": self.davies_bouldin,
+                "notes": curves.notes,
+                "sites": sites.to_dict("records"),
+            }
+        )
 
     def cuts(self) -> pd.DataFrame:
         """The number of clusters and both indices, for a range of cuts of the same tree."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.errors import DbafsError
+from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.patterns.periodicity.design import chunks, pooled_gram
 from dbafs_core.patterns.periodicity.nonnegative import restrict, solve_many
 from dbafs_core.patterns.periodicity.search import Selection, choose
@@ -38,6 +39,13 @@ class SparseAutoregression:
     @property
     def mean_weights(self) -> FloatArray:
         return np.asarray(np.nanmean(self.weights, axis=(0, 1)))
+
+    def as_json(self) -> JsonObject:
+        """What `dbafs periodicity --json` prints. `weights` are the mean ones."""
+        keys = "lags", "objective", "optimal", "gap", "rows", "rows_left_out"
+        return json_object(
+            {key: getattr(self, key) for key in keys} | {"weights": self.mean_weights}
+        )
 
     def table(self) -> pd.DataFrame:
         """One row for each segment, series and lag."""

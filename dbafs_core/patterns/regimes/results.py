@@ -1,12 +1,13 @@
 """What a run finds."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.errors import DbafsError
+from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.patterns.regimes import partitions
 from dbafs_core.patterns.regimes.convergence import convergence_warning
 from dbafs_core.patterns.regimes.options import RegimeOptions
@@ -93,6 +94,35 @@ class RegimeFit:
         likeliest = table.loc[probabilities.idxmax()].set_index("change")
         bounds = {"earliest_95": first_beyond(0.025), "latest_95": first_beyond(0.975)}
         return likeliest.assign(**bounds).reset_index()
+
+    def as_json(self) -> JsonObject:
+        """What `dbafs regimes --json` prints."""
+        regimes = [
+            {
+                "name": regime.name,
+                "clusters": regime.cluster_count,
+                "clusters_95": regime.cluster_count_range(),
+                "chain_agreement": regime.chain_agreement,
+                "labels": dict(zip(self.areas, regime.labels, strict=True)),
+                "certainty": dict(zip(self.areas, regime.certainty(), strict=True)),
+            }
+            for regime in self.regimes
+        ]
+        return json_object(
+            {
+                "regimes": regimes,
+                "changepoints": self.likeliest_changes().to_dict("records"),
+                "similarity": self.similarity.to_dict("records"),
+                "convergence": self.convergence.to_dict("records"),
+                "converged": self.warning is None,
+                "warning": self.warning,
+                "waic": self.waic,
+                "lpml": self.lpml,
+                "logarithm": self.logarithm,
+                "options": asdict(self.options),
+                "notes": self.notes,
+            }
+        )
 
     def table(self) -> pd.DataFrame:
         """A row for each regime and area: `regime`, `area`, `cluster` and `certainty`."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dbafs_core.errors import DbafsError
+from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.readers.positions.row_places import Whereabouts
 from dbafs_core.readers.tally import REASONS, Layout, Tally
 from dbafs_core.words import counted
@@ -53,6 +54,11 @@ class Ingested:
         if self.pickups_added:
             added.append(counted(self.pickups_added, "pick-up"))
         return f"Added {' and '.join(added)}." if added else "Nothing new was added."
+
+    def as_json(self) -> JsonObject:
+        """What `dbafs ingest --json` prints."""
+        for_people = "examples", "layouts"
+        return json_object({k: v for k, v in vars(self).items() if k not in for_people})
 
     def details(self, most_listed: int = 5) -> list[str]:
         """Sentences on how the files were understood, and on what was left out."""

@@ -11,6 +11,7 @@ import shapely
 
 from dbafs_core.clock import MINUTE, TimeLike, epoch_minutes
 from dbafs_core.errors import NotReadyError
+from dbafs_core.geography import Grid
 from dbafs_core.history import PositionHistory
 from dbafs_core.history.quality import (
     Quality,
@@ -19,6 +20,7 @@ from dbafs_core.history.quality import (
     find_strays,
     frozen_periods,
 )
+from dbafs_core.json_values import JsonObject
 from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.readers.options import ReadOptions
@@ -43,6 +45,11 @@ class Preview:
     rows: pd.DataFrame
     report: Ingested
     whole: bool
+
+    def as_json(self) -> JsonObject:
+        """What `dbafs ingest --dry-run --json` prints: the report, with nothing added."""
+        nothing = dict.fromkeys(["positions_added", "snapshots_added", "pickups_added"], 0)
+        return self.report.as_json() | nothing
 
 
 class Data:
@@ -125,11 +132,11 @@ class Data:
             "model": saved_at(stored_models.MODELS_KIND, stored_models.MODELS_FORMAT_VERSION),
         }
 
-    def set_area(self, path: str | Path, crs: str | None = None) -> None:
-        """Take the system area from a polygon file. The next cluster loop uses it."""
+    def set_area(self, path: str | Path, crs: str | None = None) -> Grid:
+        """Take the system area from a polygon file. Returns the next cluster loop's grid."""
         from dbafs_core.readers.areas.outline import read_area
 
-        self._city.set_area(read_area(path, self._city.settings.limits, crs))
+        return self._city.set_area(read_area(path, self._city.settings.limits, crs))
 
     def no_parking(self) -> shapely.Geometry | None:
         """Where no vehicle may be left, in WGS 84."""

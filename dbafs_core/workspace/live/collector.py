@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from dbafs_core.clock import DAY, MINUTE, in_words
+from dbafs_core.clock import DAY, MINUTE, in_words, iso
 from dbafs_core.errors import DbafsError
+from dbafs_core.json_values import JsonObject
 from dbafs_core.readers.live.feed import Reading
 from dbafs_core.readers.tally import NOT_FAULTS, REASONS, Tally
 from dbafs_core.workspace.city import City
@@ -33,6 +34,15 @@ class Poll:
     time: pd.Timestamp | None
     vehicles: int
     report: Ingested
+
+    def as_json(self, timezone: str) -> JsonObject:
+        """What `dbafs collect --once --json` prints, with the time on the clock of `timezone`."""
+        time = self.time and iso(self.time, timezone)
+        return {
+            "state": self.state,
+            "time": time,
+            "vehicles": self.vehicles,
+        } | self.report.as_json()
 
     def __str__(self) -> str:
         faults = [
