@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import UTC, datetime
 from pathlib import Path
 
 from shapely.geometry.base import BaseGeometry
@@ -24,7 +25,7 @@ def read_area(
     with map_file(path, limits) as (file, document):
         if not is_geofencing(document):
             return read_polygons(file, document, limits, crs)
-        area = parse_geofencing(document).area
+        area = parse_geofencing(document).area(datetime.now(UTC))
     if area is None:
         raise UnreadableFileError(
             file.name,

@@ -12,7 +12,8 @@ import pandas as pd
 
 from dbafs_core.clock import check_timezone
 from dbafs_core.errors import DbafsError
-from dbafs_core.readers.areas.geofencing import Geofencing, parse_geofencing
+from dbafs_core.geography.parking import Rulebook
+from dbafs_core.readers.areas.geofencing import parse_geofencing
 from dbafs_core.readers.formats.json_tables import records_table
 from dbafs_core.readers.formats.stream import Batch, arrow_column
 from dbafs_core.readers.live import gbfs
@@ -90,7 +91,7 @@ class Feed:
             " ".join(gbfs.localized_text(data.get("name")).split())[:80] or None, timezone
         )
 
-    def geofencing(self) -> Geofencing | None:
+    def geofencing(self) -> Rulebook | None:
         """None if the system publishes no zones, or they cannot be fetched."""
         document = self._optional("geofencing_zones")
         return parse_geofencing(document) if gbfs.feed_data(document) else None

@@ -1,6 +1,5 @@
 """A city's own data: files in, files out, and how good it is."""
 
-import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,13 +26,13 @@ from dbafs_core.readers.options import ReadOptions
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.data.ingestion import Ingested, require_room_for_positions, whereabouts
 from dbafs_core.workspace.live.feed_log import FeedLog, load_feed_log
+from dbafs_core.workspace.services.parking import Parking
 
 if TYPE_CHECKING:
     from dbafs_core.readers.positions.position_files import PositionFiles
 
 Paths = str | Path | Iterable[str | Path]
 
-NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION = "no parking", 1
 PREVIEW_ROWS = 500_000
 POSITIONS_SEARCHED_FOR_STRAYS = 1_000_000
 
@@ -138,32 +137,47 @@ class Data:
 
         return self._city.set_area(read_area(path, self._city.settings.limits, crs))
 
-    def no_parking(self) -> shapely.Geometry | None:
-        """Where no vehicle may be left, in WGS 84."""
-        stored = self._city.store.results.load(NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION)
-        return None if stored is None else shapely.geometry.shape(stored.document["zones"])
+    def no_parking(
+        self,
+        at: TimeLike | None = None,
+        *,
+        operator: str | None = None,
+        vehicle_type: str | None = None,
+    ) -> shapely.Geometry | None:
+        """Where a vehicle may not be left.
+
+        Parameters
+        ----------
+        at
+            The time of the drop. By default, the present.
+        operator
+            Whose vehicle it is. With none, each operator's bans count on the ground it serves.
+        vehicle_type
+            A form factor, such as "bicycle". With none, a ban for any type in the fleet counts.
+
+        Returns
+        -------
+        shapely.Geometry or None
+            In WGS 84; None if there is no such place.
+        """
+        time = pd.Timestamp.now("UTC") if at is None else self._city.time(at)
+        rules = self._city.service(Parking).rules()
+        return rules.forbidden(time, operator=operator, vehicle_type=vehicle_type)
 
     def set_no_parking(
         self, zones: shapely.Geometry | str | Path | None, *, from_feed: bool = False
     ) -> None:
-        """Replace the no-parking zones with a geometry or a file's; None removes them.
+        """Replace the no-parking zones of all operators.
 
-        A feed's zones never replace ones that the user gave.
+        Parameters
+        ----------
+        zones
+            A geometry in WGS 84, a polygon file, or saved GBFS geofencing zones, whose types and
+            periods are kept. None removes all zones.
+        from_feed
+            Whether a feed gave them. A feed's zones never replace ones that the user gave.
         """
-        self._city.require_writable()
-        if isinstance(zones, str | Path):
-            from dbafs_core.readers.areas.geofencing import read_no_parking
-
-            zones = read_no_parking(zones, self._city.settings.limits)
-        results = self._city.store.results
-        stored = results.load(NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION)
-        if from_feed and stored is not None and not stored.document["from_feed"]:
-            return
-        if zones is None or zones.is_empty:
-            results.delete(NO_PARKING_KIND)
-        else:
-            document = {"zones": json.loads(shapely.to_geojson(zones)), "from_feed": from_feed}
-            results.save(NO_PARKING_KIND, NO_PARKING_FORMAT_VERSION, document)
+        self._city.service(Parking).replace(zones, from_feed=from_feed)
 
     def _files(self, paths: Paths, options: ReadOptions | None) -> "PositionFiles":
         from dbafs_core.readers.positions.position_files import PositionFiles

@@ -15,9 +15,9 @@ from dbafs_core.readers.live.feed import Reading
 from dbafs_core.readers.tally import NOT_FAULTS, REASONS, Tally
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.data.ingestion import Ingested, whereabouts
-from dbafs_core.workspace.data.service import Data
 from dbafs_core.workspace.live import feed_log
 from dbafs_core.workspace.live.feed_watch import Watch
+from dbafs_core.workspace.services.parking import Parking
 
 log = logging.getLogger("dbafs")
 
@@ -130,12 +130,9 @@ class Collector:
 
     def _adopt_zones(self, positions: pd.DataFrame) -> None:
         """Keep the no-parking zones current, and take the area if the city has none yet."""
-        zones = [found for watch in self._watches if (found := watch.feed.geofencing())]
-        if not zones:
-            return
-        forbidden = shapely.union_all([each.no_parking for each in zones])
-        self._city.service(Data).set_no_parking(forbidden, from_feed=True)
-        area = shapely.union_all([each.area for each in zones])
+        books = {w.operator: book for w in self._watches if (book := w.feed.geofencing())}
+        self._city.service(Parking).adopt(books, [watch.operator for watch in self._watches])
+        area = shapely.union_all([book.area(positions["time"].iloc[0]) for book in books.values()])
         if area.is_empty or self._city.given_area() or self._city.clusters_if_any():
             return
         shapely.prepare(area)

@@ -1,5 +1,6 @@
 import json
 import shutil
+from datetime import UTC, datetime
 
 import geopandas
 import pytest
@@ -7,11 +8,13 @@ import shapely
 from shapely import Point, box
 
 from dbafs_core.errors import DbafsError
-from dbafs_core.readers.areas.geofencing import parse_geofencing, read_no_parking
+from dbafs_core.geography.parking import ParkingRules
+from dbafs_core.readers.areas.geofencing import parse_geofencing, read_rulebook
 from dbafs_core.readers.areas.outline import read_area
 
 CITY = box(7.80, 47.97, 7.90, 48.03)
 PARK = box(7.84, 47.99, 7.85, 48.00)
+NOW = datetime(2024, 3, 14, tzinfo=UTC)
 
 
 def zones(*shapes_and_properties, **data):
@@ -22,6 +25,14 @@ def zones(*shapes_and_properties, **data):
     collection = {"type": "FeatureCollection", "features": features}
     document = {"last_updated": 1700000000, "data": {"geofencing_zones": collection, **data}}
     return json.loads(json.dumps(document))
+
+
+def no_parking(book):
+    return ParkingRules({"": book}).forbidden(NOW)
+
+
+def read_no_parking(path):
+    return no_parking(read_rulebook(path))
 
 
 def rule(**values):
@@ -68,29 +79,31 @@ def test_files_that_outline_nothing(tmp_path, content, message):
 
 def test_in_version_3_the_earlier_zone_wins():
     city, park = (CITY, rule(ride_end_allowed=True)), (PARK, rule(ride_end_allowed=False))
-    assert parse_geofencing(zones(park, city)).no_parking.equals(PARK)
-    assert parse_geofencing(zones(city, park)).no_parking is None
+    assert no_parking(parse_geofencing(zones(park, city))).equals(PARK)
+    assert no_parking(parse_geofencing(zones(city, park))) is None
 
 
 def test_in_version_2_the_inner_zone_wins():
     city, park = (CITY, rule(ride_allowed=1)), (PARK, rule(ride_allowed="false"))
     for document in zones(park, city), zones(city, park):
-        assert parse_geofencing(document).no_parking.equals(PARK)
-        assert parse_geofencing(document).area.equals(CITY)
+        assert no_parking(parse_geofencing(document)).equals(PARK)
+        assert parse_geofencing(document).area(NOW).equals(CITY)
 
 
 def test_global_rules_cover_all_that_no_zone_does():
     city = (CITY, rule(ride_end_allowed=True))
     closed = parse_geofencing(zones(city, global_rules=[{"ride_end_allowed": False}]))
-    assert closed.no_parking.contains(Point(7.95, 48))
-    assert not closed.no_parking.intersects(CITY.centroid)
-    assert parse_geofencing(zones(city, global_rules=[{"ride_end_allowed": True}])).area is None
+    assert no_parking(closed).contains(Point(7.95, 48))
+    assert not no_parking(closed).intersects(CITY.centroid)
+    assert (
+        parse_geofencing(zones(city, global_rules=[{"ride_end_allowed": True}])).area(NOW) is None
+    )
 
 
 def test_expired_empty_and_ruleless_zones_are_passed_over():
     closed = rule(ride_allowed=False)
     document = zones((PARK, closed | {"end": 1600000000}), (None, closed), (CITY, {"rules": None}))
-    assert parse_geofencing(document).no_parking is None
+    assert no_parking(parse_geofencing(document)) is None
 
 
 def test_a_plain_polygon_file_is_all_no_parking(tmp_path):

@@ -101,7 +101,5 @@ def test_a_broken_zone_leaves_the_others_standing(coordinates, rules, end):
 
     park = zone([[[7, 48], [8, 48], [8, 49], [7, 48]]], rules=[{"ride_end_allowed": False}])
     features = [park, zone(coordinates, rules=rules, end=end), coordinates]
-    assert (
-        parse_geofencing({"data": {"geofencing_zones": {"features": features}}}).no_parking.area
-        == 0.5
-    )
+    book = parse_geofencing({"data": {"geofencing_zones": {"features": features}}})
+    assert book.rules[0].shape.area == 0.5
