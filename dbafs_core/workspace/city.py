@@ -13,6 +13,9 @@ from dbafs_core.clustering import Clusters
 from dbafs_core.errors import DbafsError, NotReadyError
 from dbafs_core.geography import Grid, make_grid
 from dbafs_core.geography.area import derive_area
+from dbafs_core.geography.districts import Districts
+from dbafs_core.geography.names import PlaceNames
+from dbafs_core.geography.roads import Roads, StraightRoads
 from dbafs_core.history import History, PositionHistory, RecordedHistory
 from dbafs_core.history.positions import fleet_cache
 from dbafs_core.memo import Memo
@@ -21,6 +24,7 @@ from dbafs_core.settings import Settings
 from dbafs_core.settings.file import FILE_NAME, read_settings, write_settings
 from dbafs_core.storage import Store
 from dbafs_core.workspace.stored import clusters as stored_clusters
+from dbafs_core.workspace.stored import districts as stored_districts
 
 Service = TypeVar("Service")
 
@@ -46,6 +50,7 @@ class City:
             )
         self._opened_read_only = read_only
         self._settings, self._history, self._clusters, self._area = (Memo(1) for _ in range(4))
+        self._districts = Memo(1)
         self._services = Memo(100)
         self._fleets = fleet_cache()
         self.store = open_store(self.folder, self.settings.storage.database)
@@ -147,6 +152,17 @@ class City:
 
     def lay_grid(self, area: shapely.Geometry) -> Grid:
         return make_grid(area, self.settings.clustering.cell_size_m, self.settings.clustering.crs)
+
+    def roads(self, line_speed_kmh: float | None = None) -> Roads:
+        """What vans drive on. The speed is for a city without streets."""
+        return StraightRoads(line_speed_kmh or self.settings.planning.van_speed_kmh)
+
+    def districts(self) -> Districts | None:
+        revision = self.store.results.revision(stored_districts.KIND)
+        return self._districts.get(revision, lambda: stored_districts.load_districts(self.store))
+
+    def place_names(self) -> PlaceNames:
+        return PlaceNames(None, self.districts())
 
     def _open_history(self) -> History:
         if self.store.snapshots.first_minute() is not None:
