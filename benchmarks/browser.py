@@ -1,5 +1,6 @@
 """A real dashboard in a real Chromium, for the benchmarks and the browser tests."""
 
+import itertools
 import os
 import shutil
 import socket
@@ -12,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import httpx
-from playwright.sync_api import Browser, Page, sync_playwright
+from playwright.sync_api import Browser, Locator, Page, sync_playwright
 
 START_TIMEOUT_S = 240
-WAIT_MS = 60_000
+WAIT_MS = 180_000  # only a failure waits this long, and a busy machine needs much of it
 DESK = {"width": 1440, "height": 900}
 PHONE = {"viewport": {"width": 390, "height": 844}, "user_agent": "Mozilla/5.0 (Android) Mobile"}
 # With no graphics card, a spinner would take a core from the server that it waits for.
@@ -64,16 +65,55 @@ def offline_page(browser: Browser, **options: Any) -> Page:
 
 def settle(page: Page) -> None:
     """Wait until the page's script has run to its end and its elements have loaded."""
+    # Widgets wait up to 300 ms before they ask for a run. Counting ticks of the page's own timers,
+    # and not the clock, leaves them that time even when the browser stalls.
     page.wait_for_function(
         """() => {
             const app = document.querySelector('[data-testid=stApp]');
             const idle = app?.dataset.testScriptState === 'notRunning' && app.querySelector('h1')
                 && !app.querySelector('[data-testid=stSkeleton]');
-            window.idleSince = idle ? window.idleSince || Date.now() : 0;
-            return idle && Date.now() - window.idleSince > 500 && !(window.idleSince = 0);
+            window.idleTicks = idle ? (window.idleTicks || 0) + 1 : 0;
+            return window.idleTicks > 5 && !(window.idleTicks = 0);
         }""",
         polling=100,
     )
+
+
+def choose(page: Page, label: str, option: str) -> None:
+    """Pick an option of a select box, once no run can close its list."""
+    settle(page)
+    page.get_by_role("combobox", name=label).click()
+    page.keyboard.type(option)
+    page.get_by_role("option", name=option).first.click()
+
+
+def point_at_deck(deck: Locator, spot: tuple[float, float] | None = None) -> str:
+    """Rest the mouse on a pydeck map, by default its middle, and return the tooltip there.
+
+    A map draws some time after its page has settled, and the tooltip shows that it has.
+    """
+    page, tooltip = deck.page, deck.locator(".deck-tooltip")
+    settle(page)
+    deadline = time.monotonic() + WAIT_MS / 1000
+    for nudge in itertools.cycle((0, 1)):  # a map looks under the mouse only when it moves
+        deck.scroll_into_view_if_needed()
+        if box := deck.bounding_box():
+            across, down = spot or (box["width"] / 2, box["height"] / 2)
+            page.mouse.move(box["x"] + across + nudge, box["y"] + down)
+        page.wait_for_timeout(250)
+        if tooltip.is_visible() or time.monotonic() > deadline:
+            break
+    if not tooltip.is_visible():
+        raise TimeoutError(f"The map shows nothing to pick at {spot or 'its middle'}.")
+    return tooltip.inner_text()
+
+
+def click_deck(deck: Locator, spot: tuple[float, float] | None = None) -> str:
+    """Click what `point_at_deck` finds, once, as a user would. Returns its tooltip."""
+    tooltip = point_at_deck(deck, spot)
+    deck.page.mouse.down()
+    deck.page.mouse.up()
+    return tooltip
 
 
 def dashboard_command(folder: Path) -> list[str]:

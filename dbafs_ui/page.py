@@ -36,6 +36,8 @@ def run_page(
     )
     st.html(assets / "style.css")
     draw_navigation()
+    script = (assets / "steady_clicks.js").read_text(encoding="utf-8")
+    st.sidebar.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
     st.title(title)
     with friendly_errors():
         folder = workspace_folder() or _demo_folder()

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from benchmarks import browser as tools
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=tools.WAIT_MS)
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ from PIL import Image
 from playwright.sync_api import expect
 from scipy.ndimage import binary_erosion
 
-from benchmarks.browser import settle
+from benchmarks.browser import WAIT_MS, choose, click_deck, settle
 from dbafs_core.figures.score_tables import verdict
 
 
@@ -20,8 +20,7 @@ def test_filters_and_a_click_on_the_map(page, serve, small_city):
 
     cluster = backtest.requests.cluster.mode()[0]
     name, part = backtest.cluster_names[cluster], backtest.select([cluster], ["naive"])
-    page.get_by_role("combobox", name="Clusters").click()
-    page.get_by_role("option", name=name, exact=True).click()
+    choose(page, "Clusters", name)
     expect(page.get_by_text(verdict(backtest.select([cluster])))).to_be_visible()
 
     request, rmse_m = list(part.request_rmse_m["naive"].items())[-1]
@@ -38,20 +37,17 @@ def test_filters_and_a_click_on_the_map(page, serve, small_city):
     settle(page)
     drawn = page.get_by_test_id("stDeckGlJsonChart")
     drawn.scroll_into_view_if_needed()
-    dot = an_orange_dot(drawn)
-    # Software WebGL can be so slow that the map would take a click for a long press.
-    page.evaluate("() => { const now = Date.now(); Date.now = () => now; }")
-    drawn.click(position=dot)
+    click_deck(drawn, an_orange_dot(drawn))
     expect(opened).not_to_contain_text(f"Request {request}:")
     expect(page).not_to_have_url(re.compile(rf"request={request}\b"))
 
 
 def an_orange_dot(drawn):
-    for _ in range(20):
+    for _ in range(WAIT_MS // 500):
         red, _, blue = np.array(Image.open(io.BytesIO(drawn.screenshot())), int).T[:3]
         inside = binary_erosion(red - blue > 60, iterations=2)
         if inside.any():
-            return dict(zip("xy", np.argwhere(inside)[0].tolist(), strict=True))
+            return tuple(np.argwhere(inside)[0].tolist())
         drawn.page.wait_for_timeout(500)
     raise AssertionError("The map shows no requests.")
 

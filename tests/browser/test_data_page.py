@@ -1,7 +1,7 @@
 import pandas as pd
 from playwright.sync_api import expect
 
-from benchmarks.browser import settle
+from benchmarks.browser import choose, settle
 from dbafs_core import Workspace
 from dbafs_core.simulation import Scenario, simulate
 
@@ -11,12 +11,6 @@ MARKUP = "<img src=x onerror=alert(1)> **bold**"
 def upload(page, name, content):
     files = {"name": name, "mimeType": "text/csv", "buffer": content}
     page.locator("input[type=file]").first.set_input_files(files)
-
-
-def choose(page, label, option):
-    page.get_by_role("combobox", name=label).click()
-    page.keyboard.type(option)
-    page.get_by_role("option", name=option).click()
 
 
 def test_from_an_empty_folder_to_a_forecast_and_then_read_only(serve, page, tmp_path):

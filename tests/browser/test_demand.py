@@ -2,7 +2,7 @@ import re
 
 from playwright.sync_api import expect
 
-from benchmarks.browser import settle
+from benchmarks.browser import point_at_deck, settle
 
 
 def test_a_link_or_a_click_picks_the_cell_and_the_slider_regroups(page, serve, small_city):
@@ -11,12 +11,15 @@ def test_a_link_or_a_click_picks_the_cell_and_the_slider_regroups(page, serve, s
     page.goto(f"{serve(small_city)}/demand?cell={quiet.id}")
     fallback = page.get_by_text(f"Cell {quiet.id} has too few pick-ups")
     expect(fallback).to_be_visible(timeout=240_000)  # the first visit fits every cell
-    settle(page)
 
+    # A slow press that slips a little, which deck.gl by itself would take for no click.
     cell_map = page.get_by_test_id("stDeckGlJsonChart").first
-    cell_map.hover()  # a click is lost until the map has picked once
-    expect(cell_map.locator(".deck-tooltip")).to_contain_text("pick-ups a day")
-    cell_map.click()
+    assert "pick-ups a day" in point_at_deck(cell_map)
+    box = cell_map.bounding_box()
+    page.mouse.down()
+    page.wait_for_timeout(600)
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2 + 3)
+    page.mouse.up()
     answer = page.get_by_text(re.compile(r"Cell \d+ has about"))
     expect(answer).to_be_visible()
     cell = int(answer.inner_text().split()[1])
@@ -28,6 +31,7 @@ def test_a_link_or_a_click_picks_the_cell_and_the_slider_regroups(page, serve, s
 
     loose, strict = (small_city.demand.clusters(demand, cut).sizes for cut in (0.3, 0.95))
     assert loose[loose > 1].sum() != strict[strict > 1].sum()
+    settle(page)
     page.get_by_role("slider").press("End")
     grouped = f"{strict[strict > 1].sum()} of {strict.sum()} cells"
     expect(page.get_by_text(re.compile(f"^{grouped}"))).to_be_visible()

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.browser import settle
+from benchmarks.browser import choose, settle
 
 
 def test_each_model_point_shows_its_own_model(page, serve, small_city):
@@ -13,8 +13,7 @@ def test_each_model_point_shows_its_own_model(page, serve, small_city):
     expect(page.locator(".js-plotly-plot")).to_have_count(6)
 
     last = max(names)
-    page.get_by_role("combobox", name="Cluster").click()
-    page.get_by_role("option", name=names[last], exact=True).click()
+    choose(page, "Cluster", names[last])
     arima, test = models.thesis[last].arima, small_city.diagnostics.model_point(last).ljung_box
     expect(page.get_by_text(f"Q = {test.statistic:,.1f}")).to_be_visible()
 

@@ -4,7 +4,7 @@ from urllib.parse import parse_qs, urlsplit
 import pandas as pd
 from playwright.sync_api import expect
 
-from benchmarks.browser import settle
+from benchmarks.browser import click_deck, settle
 from dbafs_core.planning import texts
 
 
@@ -68,17 +68,8 @@ def test_selecting_a_cell_opens_its_forecast(page, serve, small_city):
     at = outlook.times[10]
     page.goto(f"{serve(small_city)}/outlook?at={at:%Y-%m-%dT%H:%M}Z&method=mean")
     expect(page.get_by_text(texts.moment_headline(outlook, at))).to_be_visible()
-    settle(page)
-    drawn = page.get_by_test_id("stDeckGlJsonChart")
-    # The map draws after the page has settled. A tooltip shows that its cells can be picked.
-    tooltip = drawn.get_by_text("Expected walk:")
-    for nudge in range(120):
-        drawn.hover(position={"x": 300 + nudge % 2, "y": 270})
-        page.wait_for_timeout(500)
-        if tooltip.is_visible():
-            break
-    place = tooltip.inner_text().split(" of the centre")[0]
-    drawn.click(position={"x": 300, "y": 270})
+    tooltip = click_deck(page.get_by_test_id("stDeckGlJsonChart"), (300, 270))
+    place = tooltip.split(" of the centre")[0]
     expect(page.get_by_role("heading", name="Forecast", exact=True)).to_be_visible()
     view = in_url(page)
     assert pd.Timestamp(view["at"][0]) == at

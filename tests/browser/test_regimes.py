@@ -2,7 +2,7 @@ import re
 
 from playwright.sync_api import expect
 
-from benchmarks.browser import settle
+from benchmarks.browser import click_deck, settle
 from dbafs_core.patterns.regimes import RegimeOptions
 
 
@@ -47,12 +47,8 @@ def test_a_click_shows_a_cells_company_and_a_map_can_be_applied(page, serve, sma
     expect(page.get_by_text("Cell 0 and its fitted curve")).to_be_visible()
     certainty = f"{fit.regime('day').certainty().mean():.0%} certain on average"
     expect(page.get_by_text(certainty).first).to_be_visible()
-    settle(page)
 
-    night = page.get_by_test_id("stDeckGlJsonChart").nth(1)
-    night.hover()
-    expect(night.locator(".deck-tooltip")).to_contain_text("certainty")  # the map is listening
-    night.click()
+    assert "certainty" in click_deck(page.get_by_test_id("stDeckGlJsonChart").nth(1))
     expect(page).to_have_url(re.compile("view=Company"))
     settle(page)
     cell = int(page.get_by_role("spinbutton", name="Cell").input_value())
