@@ -1,97 +1,92 @@
-"""Moves a fleet through the simulated trips, and polls it as a feed would."""
-
-from collections.abc import Iterator
+"""The vehicles of a simulated town, and what riders and crews do with them."""
 
 import numpy as np
-import pandas as pd
+from scipy.spatial.distance import cdist
 
-from dbafs_core.arrays import FloatArray, IntArray
-from dbafs_core.clock import MINUTES_PER_DAY, minute_of_week
+from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.simulation.demand import Wishes
-from dbafs_core.simulation.scenario import Kind, Scenario
+from dbafs_core.simulation.luck import Luck
+from dbafs_core.simulation.town import Batteries, Town
 
-MAX_WALK_M = 450
-RIDE_M_PER_MIN = 190
-GPS_DRIFT_M, GPS_DRIFT_SHARE = 8, 0.1
-CHARGING_HOUR, CHARGING_MINUTES, CHARGED_SHARE = 1, 270, 0.06
-OUTAGE_AT_SHARE, OUTAGE_MINUTES = 0.3, 300
-STARTING_SHARES = (0.15, 0.67, 0.13, 0.05)  # by Kind
+RIDE_M_PER_MIN, UNLOCKING_MINUTES = 190, 3
+COLLECTED_MINUTES = 270
 
 
-def simulate(scenario: Scenario) -> Iterator[pd.DataFrame]:
-    """Raw positions (time, vehicle_id, lat, lon), about a day at a time. Seeded."""
-    polls = scenario.polls
-    ids = pd.array([f"bike-{number:04d}" for number in range(scenario.vehicles)], dtype="str")
-    seen: list[tuple[int, IntArray, FloatArray]] = []
-    for sighting in _sightings(scenario):
-        seen.append(sighting)
-        if len(seen) * scenario.poll_minutes >= MINUTES_PER_DAY or sighting[0] == len(polls) - 1:
-            numbers, vehicles, xy = zip(*seen, strict=True)
-            lat, lon = scenario.plane.to_lat_lon(*np.concatenate(xy).T)
-            yield pd.DataFrame(
-                {
-                    "time": polls[np.repeat(numbers, [len(each) for each in vehicles])],
-                    "vehicle_id": ids[np.concatenate(vehicles)],
-                    "lat": lat.round(6),
-                    "lon": lon.round(6),
-                }
-            )
-            seen = []
+class Fleet:
+    """Places are in metres. A vehicle is away, with a rider or on a van, until `back_at_minute`."""
 
+    def __init__(self, town: Town, xy: FloatArray, battery_pct: FloatArray) -> None:
+        self._town = town
+        self.xy, self.battery_pct = xy, battery_pct
+        self.back_at_minute = np.zeros(len(xy))
+        self.rides = np.zeros(len(xy), dtype=np.int64)
 
-def _sightings(scenario: Scenario) -> Iterator[tuple[int, IntArray, FloatArray]]:
-    """For each poll outside the outage: its number, the available vehicles and their GPS fixes."""
-    rng = np.random.default_rng(scenario.seed)
-    demand = Wishes(scenario, rng)
-    fleet = _Fleet(
-        demand.places_in(rng.choice(len(Kind), scenario.vehicles, p=STARTING_SHARES)), rng
-    )
-    minutes_of_day = minute_of_week(scenario.polls, scenario.timezone) % MINUTES_PER_DAY
-    outage_start = OUTAGE_AT_SHARE * scenario.days * MINUTES_PER_DAY
-    for poll, minute_of_day in enumerate(minutes_of_day):
-        minute = poll * scenario.poll_minutes
-        fleet.ride(*demand.wishes(poll), minute, scenario.poll_minutes)
-        if 0 <= minute_of_day - 60 * CHARGING_HOUR < scenario.poll_minutes:
-            count = round(CHARGED_SHARE * scenario.vehicles)
-            fleet.charge(demand.places_in(np.full(count, Kind.RESIDENTIAL)), minute)
-        if not 0 < minute - outage_start <= OUTAGE_MINUTES:
-            yield poll, *fleet.poll(minute)
+    @property
+    def flat(self) -> BoolArray:
+        batteries = self._town.batteries
+        return self.battery_pct < (batteries.flat_pct if batteries else 0)
 
+    def standing(self, minute: float) -> IntArray:
+        return np.flatnonzero(self.back_at_minute <= minute)
 
-class _Fleet:
-    def __init__(self, xy: FloatArray, rng: np.random.Generator) -> None:
-        self._xy = xy
-        self._rng = rng
-        self._back_at_minute = np.zeros(len(xy))
+    def ride(self, wishes: Wishes, minute: int, since: int, luck: Luck) -> int:
+        """Serve the wishes of the `since` minutes up to `minute`, and count the rides."""
+        free = np.flatnonzero((self.back_at_minute <= minute - since) & ~self.flat)
+        if not len(free) or not len(wishes.origins):
+            return 0
+        trip_m = np.hypot(*(wishes.destinations - wishes.origins).T)
+        batteries = self._town.batteries
+        needed_pct = trip_m / (10 * batteries.range_km) if batteries else np.zeros(len(trip_m))
+        walks_m = cdist(wishes.origins, self.xy[free])
+        if batteries:
+            walks_m[needed_pct[:, None] > self.battery_pct[free]] = np.inf
+        if refused_share := self._town.riders.refused_share:
+            taste = luck.shares(wishes.origins)[:, None] * 97 + luck.shares(self.xy[free])
+            walks_m[taste % 1 < refused_share] = np.inf
+        served, columns = _nearest_in_turn(walks_m, wishes.longest_walk_m)
+        set_out = minute - since * luck.shares(wishes.origins[served])
+        ride_minutes = UNLOCKING_MINUTES + trip_m[served] / RIDE_M_PER_MIN
+        taken = free[columns]
+        self.send(taken, wishes.destinations[served], set_out + ride_minutes)
+        self.battery_pct[taken] -= needed_pct[served]
+        self.rides[taken] += 1
+        return len(served)
 
-    def ride(self, origins: FloatArray, destinations: FloatArray, minute: int, since: int) -> None:
-        """Each rider takes the nearest free vehicle within a walk, or gives up."""
-        free = np.flatnonzero(self._back_at_minute <= minute - since)
-        x, y = self._xy[free].T
-        for origin, destination in zip(origins, destinations, strict=True) if len(free) else ():
-            walks_squared = (x - origin[0]) ** 2 + (y - origin[1]) ** 2
-            nearest = walks_squared.argmin()
-            if walks_squared[nearest] <= MAX_WALK_M**2:
-                ride_minutes = 3 + np.hypot(*(destination - origin)) / RIDE_M_PER_MIN
-                self._send(
-                    free[nearest], destination, minute - since * self._rng.random() + ride_minutes
-                )
-                x[nearest] = np.inf
-
-    def charge(self, drop_xy: FloatArray, minute: int) -> None:
+    def collect(self, drop_xy: FloatArray, minute: int, luck: Luck) -> None:
         """A van takes vehicles away for hours. These are not trips, and must not count as such."""
-        taken = self._rng.permutation(np.flatnonzero(self._back_at_minute <= minute))[
-            : len(drop_xy)
-        ]
-        self._send(taken, drop_xy[: len(taken)], minute + CHARGING_MINUTES)
+        standing = self.standing(minute)
+        taken = standing[luck.order(self.xy[standing])][: len(drop_xy)]
+        self.send(taken, drop_xy[: len(taken)], minute + COLLECTED_MINUTES)
+        self.battery_pct[taken] = 100
 
-    def poll(self, minute: int) -> tuple[IntArray, FloatArray]:
-        available = np.flatnonzero(self._back_at_minute <= minute)
-        jitters = self._rng.random((len(available), 1)) < GPS_DRIFT_SHARE
-        return available, self._xy[available] + jitters * self._rng.normal(
-            0, GPS_DRIFT_M, (len(available), 2)
-        )
+    def swap_low_batteries(self, batteries: Batteries, minute: int, luck: Luck) -> None:
+        standing = self.standing(minute)
+        low = standing[self.battery_pct[standing] < batteries.crew_below_pct]
+        self.battery_pct[low[luck.shares(self.xy[low]) < batteries.crew_share]] = 100
 
-    def _send(self, vehicles: IntArray, xy: FloatArray, back_at_minute: float) -> None:
-        self._xy[vehicles] = xy
-        self._back_at_minute[vehicles] = back_at_minute
+    def send(self, vehicles: IntArray, xy: FloatArray, back_at_minute: FloatArray | float) -> None:
+        self.xy[vehicles] = xy
+        self.back_at_minute[vehicles] = back_at_minute
+
+    def add(self, count: int) -> IntArray:
+        """New, fully charged vehicles, which are away until they are sent somewhere."""
+        self.xy = np.vstack([self.xy, np.zeros((count, 2))])
+        self.battery_pct = np.append(self.battery_pct, np.full(count, 100.0))
+        self.back_at_minute = np.append(self.back_at_minute, np.full(count, np.inf))
+        self.rides = np.append(self.rides, np.zeros(count, dtype=np.int64))
+        return np.arange(len(self.xy) - count, len(self.xy))
+
+
+def _nearest_in_turn(walks_m: FloatArray, longest_m: FloatArray) -> tuple[IntArray, IntArray]:
+    """The rows that get a vehicle, and its column. Earlier rows choose first."""
+    nearest = walks_m.argmin(axis=1)
+    hopeful = np.flatnonzero(walks_m[np.arange(len(nearest)), nearest] <= longest_m)
+    rider_of: dict[int, int] = {}
+    for row, column in zip(hopeful.tolist(), nearest[hopeful].tolist(), strict=True):
+        if column in rider_of:
+            walks_m[row, list(rider_of)] = np.inf
+            column = int(walks_m[row].argmin())
+            if walks_m[row, column] > longest_m[row]:
+                continue
+        rider_of[column] = row
+    return np.fromiter(rider_of.values(), np.int64), np.fromiter(rider_of, np.int64)
