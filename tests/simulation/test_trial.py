@@ -43,8 +43,8 @@ def test_an_empty_plan_wins_exactly_nothing_and_the_town_is_left_as_it_was(coast
 def test_taking_every_vehicle_away_loses_every_ride_and_more_vehicles_win_some(coast):
     simulation, table = coast
     everything = stop("collect", latest(table))
-    depot = stop("drop", latest(table)[:1]) | {"vehicle_ids": "", "vehicles": 30}
-    lost, won = rides_won(simulation, [[everything], [depot]], days=4).mean(axis=1)
+    depot = [stop("drop", latest(table)[row : row + 1]) | {"vehicle_ids": ""} for row in range(60)]
+    lost, won = rides_won(simulation, [[everything], depot], days=4).mean(axis=1)
     assert -lost == pytest.approx(simulation.ridden[-48:].sum(), rel=0.35)
     assert won > 3
 
