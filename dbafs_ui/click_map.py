@@ -25,15 +25,15 @@ def show_click_map(
     """`on_click` gets the latitude and longitude before the page is drawn again."""
 
     def changed() -> None:
-        if click := (st.session_state.get(_KEY) or {}).get("last_clicked"):
-            on_click(click["lat"], (click["lng"] + 180) % 360 - 180)
+        if click := st.session_state.get(_KEY):
+            on_click(click["lat"], click["lon"])
 
     st_folium(
         base,
         key=_KEY,
         height=height_px,
         use_container_width=True,
-        returned_objects=["last_clicked"],
+        returned_objects=[],  # the maps report their clicks themselves
         feature_group_to_add=overlay,
         on_change=changed,
     )

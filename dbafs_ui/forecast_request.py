@@ -6,14 +6,16 @@ from datetime import datetime
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dbafs_core import DbafsError, Workspace
 from dbafs_core.clock import iso
-from dbafs_core.figures.forecast import METHOD_DESCRIPTIONS
+from dbafs_core.figures.forecast.maps import MODEL_POINTS, OUTLINES, VEHICLES
+from dbafs_core.figures.forecast.words import METHOD_DESCRIPTIONS
 from dbafs_core.figures.style import metres_in_words
 from dbafs_core.geography import to_wgs84
 from dbafs_ui.links import time_text
-from dbafs_ui.widgets import message, on_phone
+from dbafs_ui.widgets import message
 
 WALKS_M = (100, 200, 300, 400, 500, 750, 1000)
 DEFAULT_WALK_M = 300
@@ -30,31 +32,39 @@ class Request:
     now: pd.Timestamp | None
     method: str
     walk_m: int
+    layers: list[str]
 
 
 def set_place(lat: float, lon: float) -> None:
     st.query_params.update(lat=f"{lat:.5f}", lon=f"{lon:.5f}")
 
 
-def draw_controls(workspace: Workspace) -> Request:
-    # On a phone they would push the map and the answer off the first screen.
-    panel = st.expander("Place, method and now") if on_phone() else st.container()
-    place, method, walk, present = panel.columns([5, 6, 3, 6], vertical_alignment="bottom")
-    with place:
+def draw_controls(workspace: Workspace, toolbar: DeltaGenerator, slider: DeltaGenerator) -> Request:
+    """The place and the time are in plain sight, and all else is behind one button."""
+    with toolbar:
         lat, lon = _place(workspace)
-    with method:
-        chosen = _method(workspace)
-    walk_m = walk.selectbox(
-        "Your walk",
-        WALKS_M,
-        WALKS_M.index(DEFAULT_WALK_M),
-        format_func=metres_in_words,
-        key="walk",
-        bind="query-params",
-    )
-    with present:
-        now = _now(workspace)
-    return Request(lat, lon, _at(workspace, now), now, chosen, walk_m)
+    with toolbar.popover("Options", icon=":material/tune:"):
+        walk_m = st.selectbox(
+            "Your walk",
+            WALKS_M,
+            WALKS_M.index(DEFAULT_WALK_M),
+            format_func=metres_in_words,
+            key="walk",
+            bind="query-params",
+        )
+        now, method = _now(workspace), _method(workspace)
+        layers = st.pills(
+            "On the city's map",
+            [OUTLINES, VEHICLES, MODEL_POINTS],
+            selection_mode="multi",
+            default=[OUTLINES, VEHICLES],
+            key="layers",
+            bind="query-params",
+        )
+    if now is not None:
+        toolbar.button("Latest", icon=":material/update:", on_click=_back_to_latest)
+    with slider:
+        return Request(lat, lon, _at(workspace, now), now, method, walk_m, layers)
 
 
 def _place(workspace: Workspace) -> tuple[float, float]:
@@ -71,7 +81,15 @@ def _place(workspace: Workspace) -> tuple[float, float]:
             set_place(*place)
 
     st.session_state["place"] = f"{lat:.5f}, {lon:.5f}"
-    st.text_input("Click the map, or type latitude, longitude", key="place", on_change=typed)
+    st.text_input(
+        "Click the map, or type latitude, longitude",
+        key="place",
+        on_change=typed,
+        placeholder="Latitude, longitude",
+        label_visibility="collapsed",
+        icon=":material/location_on:",
+        width=200,
+    )
     return lat, lon
 
 
@@ -114,17 +132,15 @@ def _now(workspace: Workspace) -> pd.Timestamp | None:
             st.query_params["now"] = iso(local, zone)
 
     st.session_state["now_choice"] = wall_clock(now or span.last)
-    with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
-        st.datetime_input(
-            '"Now": move it back to check a forecast',
-            value=None,
-            min_value=wall_clock(span.first).date(),
-            max_value=wall_clock(span.last).date(),
-            format="YYYY-MM-DD",
-            key="now_choice",
-            on_change=moved,
-        )
-        st.button("Latest", disabled=now is None, on_click=_back_to_latest)
+    st.datetime_input(
+        '"Now": move it back to check a forecast',
+        value=None,
+        min_value=wall_clock(span.first).date(),
+        max_value=wall_clock(span.last).date(),
+        format="YYYY-MM-DD",
+        key="now_choice",
+        on_change=moved,
+    )
     return now
 
 

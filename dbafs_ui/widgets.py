@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -96,6 +96,19 @@ def download_table(table: pd.DataFrame, file_name: str) -> None:
         on_click="ignore",
         type="tertiary",
         icon=":material/download:",
+    )
+
+
+def download_picture(draw: Callable[[], bytes], file_name: str) -> None:
+    """A button that saves `file_name`.png, which is drawn only when it is pressed."""
+    st.download_button(
+        "Save picture",
+        draw,
+        f"{file_name}.png",
+        "image/png",
+        key=f"picture-{file_name}",
+        on_click="ignore",
+        icon=":material/image:",
     )
 
 

@@ -16,6 +16,7 @@ from dbafs_core.cli.common import (
 )
 from dbafs_core.cli.output import answer
 from dbafs_core.errors import DbafsError
+from dbafs_core.files import write_atomically
 
 if TYPE_CHECKING:
     from dbafs_core.forecasting.fitting.models import FittedModels
@@ -76,12 +77,17 @@ def forecast(
     walk: Annotated[
         float, typer.Option(metavar="METRES", help="Give the chance of a vehicle this near.")
     ] = DEFAULT_WALK_M,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save a picture of it, as a .png file.")
+    ] = None,
     folder: WorkspaceOption = HERE,
     as_json: JsonOption = False,
 ) -> None:
     """Forecast the distance to the nearest vehicle at a place and time."""
     from dbafs_core.clock import in_words, iso
 
+    if out is not None and out.suffix.lower() != ".png":
+        raise DbafsError(f"A picture is saved as PNG. End its name in .png, unlike {out.name}.")
     workspace = open_workspace(folder)
     found = workspace.forecast(lat, lon, at=at, now=now, method=method, crs=crs)
     names = "lat lon method cluster distance_m lower_80 upper_80 lower_95 upper_95 offset_m notes"
@@ -103,6 +109,9 @@ def forecast(
         f"from data up to {in_words(found.now, timezone)}.",
         *found.notes,
     ]
+    if out is not None:
+        write_atomically(out, workspace.pictures.forecast(found, walk))
+        lines.append(f"Wrote {out}.")
     answer(workspace, as_json, document, lines)
 
 

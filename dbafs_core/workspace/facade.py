@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from dbafs_core.workspace.services.evaluation import Evaluation
     from dbafs_core.workspace.services.forecasting import Forecasting
     from dbafs_core.workspace.services.periodicity import Periodicity
+    from dbafs_core.workspace.services.pictures import Pictures
     from dbafs_core.workspace.services.planning import Planning
     from dbafs_core.workspace.services.regimes import Regimes
     from dbafs_core.workspace.services.reports import Reports
@@ -271,6 +272,13 @@ class Workspace:
         from dbafs_core.workspace.services.reports import Reports
 
         return self.city.service(Reports)
+
+    @property
+    def pictures(self) -> "Pictures":
+        """A forecast or the clusters as a PNG file."""
+        from dbafs_core.workspace.services.pictures import Pictures
+
+        return Pictures(self.city, self.outcome)
 
     @property
     def demand(self) -> "Demand":

@@ -19,6 +19,6 @@ def test_every_page_fits_a_phone_and_draws_its_maps(browser, serve, small_city):
             expect(main.get_by_text("Something went wrong")).to_have_count(0)
             assert main.evaluate("element => element.scrollWidth <= element.clientWidth"), title
             if main.locator("iframe").count():
-                expect(page.frame_locator("iframe").locator("canvas")).to_be_visible()
+                expect(page.frame_locator("iframe").locator("canvas").first).to_be_visible()
             for chart in main.get_by_test_id("stDeckGlJsonChart").all():
                 expect(chart.locator("canvas").first).to_be_attached()

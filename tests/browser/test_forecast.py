@@ -2,6 +2,8 @@ import re
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pandas as pd
+import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 from benchmarks.browser import settle
@@ -13,7 +15,7 @@ INTERVAL = re.compile(r"95% of the time: [\d.]+( m)? to [\d.]+ k?m")
 
 
 def leaflet(page):
-    return page.frame_locator("iframe").locator(".leaflet-container")
+    return page.frame_locator("iframe").locator(".leaflet-container").first
 
 
 def click_map(page, across, down):
@@ -52,9 +54,20 @@ def test_a_click_gives_that_places_forecast_with_no_network(page, serve, small_c
     )
     expect(page.locator(".dbafs-range")).to_have_text(INTERVAL)
     settle(page)  # Streamlit keeps the old chart until the run ends
-    for element in (page.locator("iframe"), page.get_by_test_id("stPlotlyChart")):
+    for element in (page.locator("iframe"), *page.get_by_test_id("stPlotlyChart").all()):
         expect(element).to_be_in_viewport(ratio=1)
     assert set(outside) <= {"127.0.0.1", "tile.openstreetmap.org", None}
+
+    close_up = page.frame_locator("iframe").locator("#close-up")
+    box = close_up.bounding_box()
+    close_up.click(position={"x": box["width"] / 2, "y": box["height"] / 2 - 40})
+    page.wait_for_url(lambda _: float(query(page)["lat"]) > lat)
+    assert float(query(page)["lat"]) - lat < 0.003
+    assert float(query(page)["lon"]) == pytest.approx(lon, abs=0.0001)
+    settle(page)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save picture").click()
+    assert Image.open(download.value.path()).format == "PNG"
 
     click_map(page, 0.97, 0.03)
     expect(page.locator(".dbafs-answer")).to_have_text("That spot is outside the service area.")

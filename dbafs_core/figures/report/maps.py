@@ -23,6 +23,7 @@ LAND = "#f3f5f7"
 BADGE_IN = 0.125
 _LEGEND_LOOKS: dict[str, dict[str, Any]] = {
     "-": {},
+    "--": {"linestyle": "--", "linewidth": 0.8},
     "ring": {"marker": "o", "linestyle": "", "markerfacecolor": "none"},
 }
 
@@ -77,7 +78,7 @@ class PrintMap:
         )
 
     def legend(self, entries: Iterable[tuple[str, str, str]], columns: int = 6) -> None:
-        """Under the map, from labels, colours and matplotlib markers, or "-" or "ring"."""
+        """Under the map, from labels, colours and matplotlib markers, or "-", "--" or "ring"."""
         labels, handles = [], []
         for label, colour, marker in entries:
             look = _LEGEND_LOOKS.get(marker, {"marker": marker, "linestyle": ""})

@@ -1,0 +1,1 @@
+"""One forecast as people meet it: in words, in charts and on maps."""
