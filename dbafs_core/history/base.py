@@ -14,9 +14,11 @@ from dbafs_core.clock import MINUTES_PER_DAY, epoch_minute
 from dbafs_core.errors import NotReadyError
 from dbafs_core.geography.line import LINE
 from dbafs_core.geography.metric import Metric
+from dbafs_core.history.availability import Availability, FleetChoice
 from dbafs_core.history.pickups import pickup_table
 from dbafs_core.progress import Progress, silent
 from dbafs_core.storage import Store
+from dbafs_core.storage.pickups import PLACE_AND_TIME
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +39,24 @@ class History(ABC):
     metric: Metric = LINE
 
     def __init__(
-        self, store: Store, step: pd.Timedelta, first: pd.Timestamp, last: pd.Timestamp
+        self,
+        store: Store,
+        step: pd.Timedelta,
+        first: pd.Timestamp,
+        last: pd.Timestamp,
+        availability: Availability | None = None,
     ) -> None:
+        self._availability = availability or Availability()
         self._store = store
         self.step = step
         self.first = first
         self.last = last
         self._now: pd.Timestamp | None = None
+
+    @property
+    def fleet(self) -> FleetChoice:
+        """Whose history this is."""
+        return self._availability.choice
 
     def until(self, now: pd.Timestamp) -> Self:
         """The same history as it stood at `now`: no answer depends on anything later."""
@@ -70,13 +83,15 @@ class History(ABC):
         end = self._visible(end)
         first_day, last_day = (epoch_minute(time) // MINUTES_PER_DAY for time in (start, end))
         given = self._store.pickups.given(first_day - 1, last_day + 1)
+        given = {day: table for day, table in given.items() if self._availability.can_tell(table)}
         tables = [pickup_table(), *given.values()]
         days = self._days_with_data(first_day, last_day)
         for done, day in enumerate(days):
             if not {day - 1, day, day + 1} <= given.keys():
                 progress("Finding pick-ups", done / len(days))
                 tables.append(_beyond_given(self._derived_pickups(day), day, given))
-        table = pd.concat(tables).sort_values("time", kind="stable")
+        table = self._availability.demand(pd.concat(tables))[PLACE_AND_TIME]
+        table = table.sort_values("time", kind="stable")
         return table[table["time"].between(start, end)].reset_index(drop=True)
 
     def _derived_pickups(self, day: int) -> pd.DataFrame:

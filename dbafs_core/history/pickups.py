@@ -1,6 +1,7 @@
 """Pick-ups from snapshots: a vehicle vanishes and is back soon, or jumps to another place."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise, tee
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from dbafs_core.arrays import BoolArray, IntArray
 from dbafs_core.clock import from_epoch_minutes
+from dbafs_core.history.fleet_reader import Sighted
 from dbafs_core.history.tracking import Transition, transitions
 from dbafs_core.settings.history import HistorySettings
-from dbafs_core.storage import Snapshot
 
-RULES_VERSION = 1
+RULES_VERSION = 2
 """Part of the cache's fingerprint: raise it whenever the result of `find_pickups` changes."""
 
 SAME_RIDE_MINUTES = 12
@@ -33,52 +34,74 @@ _DEPARTURE = np.dtype(
         ("lon", "f8"),
         ("jumped", "?"),
         ("named", "?"),
+        ("operator_name", "O"),
+        ("vehicle_type", "O"),
     ]
 )
 _ARRIVAL = np.dtype([("minute", "i8"), ("id", "i8"), ("operator", "i8")])
 
 
-def pickup_table(minutes: ArrayLike = (), lat: ArrayLike = (), lon: ArrayLike = ()) -> pd.DataFrame:
-    times = from_epoch_minutes(np.asarray(minutes, dtype=np.int64))
+def pickup_table(
+    minutes: ArrayLike = (),
+    lat: ArrayLike = (),
+    lon: ArrayLike = (),
+    operator: ArrayLike = (),
+    vehicle_type: ArrayLike = (),
+) -> pd.DataFrame:
     return pd.DataFrame(
-        {"time": times, "lat": np.asarray(lat, float), "lon": np.asarray(lon, float)}
+        {
+            "time": from_epoch_minutes(np.asarray(minutes, dtype=np.int64)),
+            "lat": np.asarray(lat, float),
+            "lon": np.asarray(lon, float),
+            "operator": pd.array(np.asarray(operator, object), dtype="str"),
+            "vehicle_type": pd.array(np.asarray(vehicle_type, object), dtype="str"),
+        }
     )
 
 
 def find_pickups(
-    snapshots: Iterable[Snapshot], after_gap: set[int], settings: HistorySettings
+    sighted: Iterable[Sighted], after_gap: set[int], settings: HistorySettings
 ) -> pd.DataFrame:
     """When and where each rented vehicle was last seen.
 
     `after_gap` holds the minutes of the snapshots that follow a gap, across which nothing counts.
     """
     left, came = [np.empty(0, _DEPARTURE)], [np.empty(0, _ARRIVAL)]
-    for step in transitions(snapshots, settings):
-        came.append(_arrivals(step))
+    to_track, to_judge = tee(sighted)
+    steps = transitions((each.vehicles for each in to_track), settings)
+    for step, (before, after) in zip(steps, pairwise(to_judge), strict=True):
+        came.append(_arrivals(step, _ends_a_ride(after)))
         if step.after.minute not in after_gap:
-            left.append(_departures(step, settings))
+            left.append(_departures(step, before, after, settings))
     departures, arrivals = pd.DataFrame(np.concatenate(left)), pd.DataFrame(np.concatenate(came))
     jumps, vanishings = departures[departures["jumped"]], departures[~departures["jumped"]]
     rides = jumps[~(jumps.groupby("id")["minute"].diff() <= SAME_RIDE_MINUTES)]
     trips = pd.concat([rides, vanishings[_back_in_time(vanishings, arrivals, settings)]])
     trips = trips.sort_values(["minute", "lat", "lon"])
-    return pickup_table(trips["minute"], trips["lat"], trips["lon"])
+    columns = "minute", "lat", "lon", "operator_name", "vehicle_type"
+    return pickup_table(*(trips[name] for name in columns))
 
 
-def _departures(step: Transition, settings: HistorySettings) -> np.ndarray:
-    fleet, jumped = step.before, step.moved_m > settings.min_jump_m
-    gone = step.successor < 0
-    leaving = gone | jumped
+def _ends_a_ride(sighted: Sighted) -> BoolArray:
+    """A ride may drain a battery. What turns up disabled or in a depot came by van."""
+    return ~sighted.vehicles.disabled & ~sighted.excluded
+
+
+def _departures(
+    step: Transition, before: Sighted, after: Sighted, settings: HistorySettings
+) -> np.ndarray:
+    fleet, gone = step.before, step.successor < 0
+    jumped = (step.moved_m > settings.min_jump_m) & _ends_a_ride(after)[step.successor]
+    leaving = (gone | jumped) & before.fit & ~before.excluded
     rows = np.flatnonzero(leaving & ~_in_outage(gone, fleet.operators, settings.outage_share))
-    columns = fleet.ids, fleet.operators, fleet.lat, fleet.lon, jumped, fleet.named
+    texts = before.vehicles.operator, before.vehicles.vehicle_type
+    columns = fleet.ids, fleet.operators, fleet.lat, fleet.lon, jumped, fleet.named, *texts
     return _events(_DEPARTURE, fleet.minute, rows, columns)
 
 
-def _arrivals(step: Transition) -> np.ndarray:
-    fleet = step.after
-    return _events(
-        _ARRIVAL, fleet.minute, np.flatnonzero(step.arrived), (fleet.ids, fleet.operators)
-    )
+def _arrivals(step: Transition, counted: BoolArray) -> np.ndarray:
+    fleet, rows = step.after, np.flatnonzero(step.arrived & counted)
+    return _events(_ARRIVAL, fleet.minute, rows, (fleet.ids, fleet.operators))
 
 
 def _events(

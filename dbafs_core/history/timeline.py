@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dbafs_core.arrays import BoolArray, IntArray
 from dbafs_core.clock import MINUTES_PER_DAY, from_epoch_minutes
 from dbafs_core.settings.history import HistorySettings
+from dbafs_core.storage.snapshots import Index
 
 LOOK_BACK_MINUTES = 2 * MINUTES_PER_DAY
 """The usual polling interval is the median over this long, so it follows a change of pace."""
@@ -19,17 +21,24 @@ MIN_FROZEN_FLEET = 20
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """One entry for each snapshot, in order."""
+    """One entry for each snapshot, in order.
+
+    An entry's fleet is its own snapshot and, where operators are polled at different times, the
+    others' latest: `carried` holds a minute and an operator for each of those. `contents`
+    change with anything in that fleet.
+    """
 
     minutes: IntArray
-    vehicles: IntArray
-    digests: IntArray
+    contents: IntArray
+    carried: NDArray[np.object_]
     valid_for_minutes: IntArray
     frozen: BoolArray
 
+    def take(self, entries: slice | IntArray | BoolArray) -> "Timeline":
+        return Timeline(*(column[entries] for column in vars(self).values()))
+
     def between(self, first_minute: int, last_minute: int) -> "Timeline":
-        part = slice(*np.searchsorted(self.minutes, [first_minute, last_minute + 1]))
-        return Timeline(*(column[part] for column in vars(self).values()))
+        return self.take(slice(*np.searchsorted(self.minutes, [first_minute, last_minute + 1])))
 
     def entry_at(self, minutes: IntArray) -> IntArray:
         """The latest snapshot at or before each minute, or -1 if it is too old or frozen."""
@@ -47,11 +56,56 @@ class Timeline:
         return np.concatenate([[False], in_time & ~self.frozen[:-1]])[: len(self.minutes)]
 
 
-def make_timeline(index: IntArray, settings: HistorySettings) -> Timeline:
-    """From rows of minute, vehicles and digest."""
-    minutes, vehicles, digests = (np.ascontiguousarray(column) for column in index.T)
+def make_timeline(index: Index, settings: HistorySettings, operator: str | None = None) -> Timeline:
+    """Of all snapshots, or of those that hold one operator."""
+    names = sorted({name for fleets in index.fleet_lists for name, _ in fleets})
+    polled = {name: _holding(index, name) for name in names if operator in (None, name)}
+    rows = slice(None) if operator is None else _holding(index, operator)
+    minutes, vehicles, digests, contents = (column[rows] for column in index[:4])
+    carried = np.empty(len(minutes), dtype=object)
+    carried.fill(())
+    if operator is not None or all(own.all() for own in polled.values()):
+        valid_for = _valid_for(minutes, settings)
+    else:
+        valid_for, sources = _join_operators(minutes, list(polled.values()), settings)
+        for name, source in zip(polled, sources, strict=True):
+            for entry in np.flatnonzero(source >= 0):
+                carried[entry] += ((int(minutes[source[entry]]), name),)
+        vehicles, digests, contents = (
+            own + _sum_over(sources, own) for own in (vehicles, digests, contents)
+        )
     frozen = _frozen(minutes, vehicles, digests, settings.frozen_after_minutes)
-    return Timeline(minutes, vehicles, digests, _valid_for(minutes, settings), frozen)
+    return Timeline(minutes, contents, carried, valid_for, frozen)
+
+
+def _holding(index: Index, operator: str) -> BoolArray:
+    holds = [any(name == operator for name, _ in fleets) for fleets in index.fleet_lists]
+    return np.array(holds, dtype=bool)[index.fleets]
+
+
+def _join_operators(
+    minutes: IntArray, polled: list[BoolArray], settings: HistorySettings
+) -> tuple[IntArray, IntArray]:
+    """How long each entry holds and, for each operator, the entry to carry into it, or -1.
+
+    Each operator keeps its own pace, and its last snapshot holds as it would if it were alone.
+    """
+    valid_for = np.full(len(minutes), np.iinfo(np.int32).max)
+    sources = np.full((len(polled), len(minutes)), -1)
+    for own, source in zip(polled, sources, strict=True):
+        entries, lasts = np.flatnonzero(own), _valid_for(minutes[own], settings)
+        valid_for[own] = np.minimum(valid_for[own], lasts)
+        latest = np.cumsum(own) - 1
+        holds = ~own & (latest >= 0) & (minutes - minutes[entries[latest]] <= lasts[latest])
+        source[holds] = entries[latest[holds]]
+    return valid_for, sources
+
+
+def _sum_over(sources: IntArray, values: IntArray) -> IntArray:
+    """For each entry, the sum over the snapshots carried into it. Digests just wrap around."""
+    ordered = np.sort(sources, axis=0)
+    distinct = np.diff(ordered, axis=0, prepend=-1) > 0
+    return np.where(distinct, values[ordered], 0).sum(axis=0)
 
 
 def _valid_for(minutes: IntArray, settings: HistorySettings) -> IntArray:

@@ -38,6 +38,8 @@ class Transition:
     @property
     def moved_m(self) -> FloatArray:
         """NaN for the vehicles that are gone."""
+        if not len(self.after.xyz):
+            return np.full(len(self.successor), np.nan)
         moved = np.linalg.norm(self.before.xyz - self.after.xyz[self.successor], axis=1)
         return np.where(self.successor >= 0, moved, np.nan)
 
@@ -58,8 +60,9 @@ def transitions(snapshots: Iterable[Snapshot], settings: HistorySettings) -> Ite
 
 
 def _numbered(snapshot: Snapshot) -> Fleet:
-    # Snapshots are sorted by operator, so each name is hashed once.
-    starts = np.flatnonzero(np.append(True, snapshot.operator[1:] != snapshot.operator[:-1]))
+    # An operator's rows lie together, so each name is hashed once.
+    changes = np.append(True, snapshot.operator[1:] != snapshot.operator[:-1])
+    starts = np.flatnonzero(changes[: len(snapshot)])
     operators = _hashes(snapshot.operator[starts]).repeat(np.diff(starts, append=len(snapshot)))
     ids = _hashes(snapshot.vehicle_id) + operators
     order = ids.argsort()
@@ -76,6 +79,8 @@ def _hashes(texts: NDArray[np.object_]) -> IntArray:
 
 
 def _same_id(before: Fleet, after: Fleet) -> IntArray:
+    if not len(after.ids):
+        return np.full(len(before.ids), -1)
     rows = after.by_id[np.searchsorted(after.ids[after.by_id], before.ids) % len(after.ids)]
     return np.where(before.named & after.named[rows] & (after.ids[rows] == before.ids), rows, -1)
 

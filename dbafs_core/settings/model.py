@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import Field, ValidationError
 
 from dbafs_core.errors import DbafsError
+from dbafs_core.settings.availability import AvailabilitySettings
 from dbafs_core.settings.clustering import ClusteringSettings, ScheduleSettings
 from dbafs_core.settings.forecasting import ForecastSettings
 from dbafs_core.settings.general import (
@@ -31,6 +32,7 @@ class Settings(Section):
     city: CitySettings = Field(default_factory=CitySettings)
     storage: StorageSettings = Field(default_factory=StorageSettings)
     history: HistorySettings = Field(default_factory=HistorySettings)
+    availability: AvailabilitySettings = Field(default_factory=AvailabilitySettings)
     clustering: ClusteringSettings = Field(default_factory=ClusteringSettings)
     thesis: ThesisSettings = Field(default_factory=ThesisSettings)
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)

@@ -82,7 +82,15 @@ _DATA_REVISION = sa.select(schema.state.c.value).where(schema.state.c.name == "d
 
 
 def mark_data_changed(connection: sa.Connection) -> None:
-    replace_row(connection, schema.state, name="data_revision", value=uuid.uuid4().hex)
+    write_state(connection, "data_revision", uuid.uuid4().hex)
+
+
+def read_state(connection: sa.Connection, name: str) -> str | None:
+    return connection.scalar(sa.select(schema.state.c.value).filter_by(name=name))
+
+
+def write_state(connection: sa.Connection, name: str, value: str) -> None:
+    replace_row(connection, schema.state, name=name, value=value)
 
 
 def replace_row(connection: sa.Connection, table: sa.Table, **values: Any) -> None:

@@ -15,7 +15,7 @@ from sqlalchemy import (
     Text,
 )
 
-VERSION = "1"
+VERSION = "2"
 VERSION_TABLE = "dbafs_schema_version"
 
 metadata = MetaData()
@@ -36,6 +36,9 @@ snapshots = Table(
     Column("digest", BigInteger, nullable=False),
     Column("first_second", Double, nullable=False),
     Column("last_second", Double, nullable=False),
+    Column("content", BigInteger, nullable=False),
+    Column("fleets", Text, nullable=False),
+    Column("mix", Text, nullable=False),
 )
 
 snapshot_vehicles = Table(
@@ -44,6 +47,25 @@ snapshot_vehicles = Table(
     Column("minute", Integer, primary_key=True, autoincrement=False),
     Column("coordinates", LargeBinary, nullable=False),
     Column("details", LargeBinary, nullable=False),
+)
+
+imports = Table(
+    "dbafs_imports",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("kind", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("added_at", Text, nullable=False),
+)
+
+# What each import gave to each snapshot. `sightings` is null where that is the whole snapshot.
+shares = Table(
+    "dbafs_shares",
+    metadata,
+    Column("minute", Integer, primary_key=True, autoincrement=False),
+    Column("import_id", Integer, primary_key=True, autoincrement=False),
+    Column("vehicles", Integer, nullable=False),
+    Column("sightings", LargeBinary),
 )
 
 recorded_series = Table(
@@ -57,10 +79,14 @@ recorded_series = Table(
     Column("metres", LargeBinary, nullable=False),
 )
 
-given_pickups = Table(
-    "dbafs_given_pickups",
+trips = Table(
+    "dbafs_trips",
     metadata,
     Column("day", Integer, primary_key=True, autoincrement=False),
+    Column("import_id", Integer, primary_key=True, autoincrement=False),
+    Column("pickups", Integer, nullable=False),
+    Column("first_minute", Integer, nullable=False),
+    Column("last_minute", Integer, nullable=False),
     Column("parquet", LargeBinary, nullable=False),
 )
 

@@ -5,14 +5,18 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dbafs_core.storage.vehicles import SIGHTINGS
+from dbafs_core.storage.packing import from_stream, to_stream
+from dbafs_core.storage.sightings import from_frame, joined
 
 Minutes = Iterator[tuple[int, pa.Table]]
+Extents = dict[int, list[tuple[int, int]]]
+"""By hour, where each of its parts starts in the file, and its length in bytes."""
 
 
 @contextmanager
@@ -23,35 +27,25 @@ def spooled(batches: Iterable[pd.DataFrame], folder: Path | None) -> Iterator[Mi
     database is not locked while slow files are parsed. The file has no name, so it
     disappears with the process.
     """
-    parts_by_hour: dict[int, list[int]] = defaultdict(list)
+    extents: Extents = defaultdict(list)
     with tempfile.TemporaryFile(dir=folder) as file:
-        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-        with pa.ipc.new_file(file, SIGHTINGS, options=options) as writer:
-            parts = (part for batch in batches for part in _split(_sightings(batch), 3600))
-            for number, (hour, part) in enumerate(parts):
-                writer.write_batch(part.combine_chunks().to_batches()[0])
-                parts_by_hour[hour].append(number)
-        yield _minutes(pa.ipc.open_file(file), parts_by_hour)
+        for batch in filter(len, batches):
+            for hour, part in split(from_frame(batch), 3600):
+                extents[hour].append((file.tell(), file.write(to_stream(part, "lz4"))))
+        yield _minutes(file, extents)
 
 
-def _minutes(reader: pa.ipc.RecordBatchFileReader, parts_by_hour: dict[int, list[int]]) -> Minutes:
-    for _, numbers in sorted(parts_by_hour.items()):
-        yield from _split(pa.Table.from_batches(map(reader.get_batch, numbers)), 60)
+def _minutes(file: IO[bytes], extents: Extents) -> Minutes:
+    def read(start: int, length: int) -> pa.Table:
+        file.seek(start)
+        return from_stream(file.read(length))
+
+    for _, parts in sorted(extents.items()):
+        yield from split(joined(read(*part) for part in parts), 60)
 
 
-def _sightings(batch: pd.DataFrame) -> pa.Table:
-    microseconds = pd.DatetimeIndex(batch["time"]).as_unit("us").asi8
-    texts = [
-        pa.array(batch[name]).cast(pa.string()).fill_null("")
-        if name in batch
-        else pa.repeat("", len(batch))
-        for name in ("operator", "vehicle_id")
-    ]
-    numbers = [microseconds / 1e6, batch["lat"].to_numpy(float), batch["lon"].to_numpy(float)]
-    return pa.table([*texts, *numbers], schema=SIGHTINGS)
-
-
-def _split(sightings: pa.Table, length_s: int) -> Minutes:
+def split(sightings: pa.Table, length_s: int) -> Minutes:
+    """The sightings of each period of that length, with the period's number since 1970."""
     periods = (sightings["second"].to_numpy() // length_s).astype(np.int64)
     if np.any(np.diff(periods) < 0):
         order = np.argsort(periods, kind="stable")

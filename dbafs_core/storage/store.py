@@ -1,12 +1,27 @@
 """One city's database, by what it holds."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
-from dbafs_core.storage.database import Database
-from dbafs_core.storage.pickups import PickupStore
+import pandas as pd
+
+from dbafs_core.storage.database import Database, mark_data_changed
+from dbafs_core.storage.imports import (
+    UNNAMED,
+    Added,
+    Import,
+    Origin,
+    list_imports,
+    open_import,
+    repeats_another,
+)
+from dbafs_core.storage.merging import Merger
+from dbafs_core.storage.pickups import PickupStore, add_trips
 from dbafs_core.storage.recorded import RecordedStore
 from dbafs_core.storage.results import ResultStore
 from dbafs_core.storage.snapshots import SnapshotStore
+from dbafs_core.storage.spool import spooled
 
 
 class Store:
@@ -14,10 +29,57 @@ class Store:
 
     def __init__(self, location: Path | str, scratch_folder: Path | None = None) -> None:
         self.database = Database(location)
-        self.snapshots = SnapshotStore(self.database, scratch_folder)
+        self._scratch_folder = scratch_folder
+        add = partial(self.add, UNNAMED)
+        self.snapshots = SnapshotStore(self.database, add)
         self.recorded = RecordedStore(self.database)
-        self.pickups = PickupStore(self.database)
+        self.pickups = PickupStore(self.database, lambda table: add((), lambda: table))
         self.results = ResultStore(self.database)
+
+    def add(
+        self,
+        origin: Origin,
+        batches: Iterable[pd.DataFrame],
+        trips: Callable[[], pd.DataFrame] | None = None,
+    ) -> Added:
+        """Merge sightings and trips into what is stored, as one import: all of them, or none.
+
+        Parameters
+        ----------
+        origin : Origin
+            Where they come from.
+        batches : iterable of pandas.DataFrame
+            Sightings in any order: time, lat and lon, and optionally vehicle_id, operator,
+            vehicle_type, battery_pct, range_m, station_id and disabled. The rows of one minute
+            are one snapshot.
+        trips : callable, optional
+            Called once the batches are used up. It gives the time, lat and lon of pick-ups, and
+            optionally their operator and vehicle_type.
+        """
+        with spooled(batches, self._scratch_folder) as minutes:
+            pickups = pd.DataFrame() if trips is None else trips()
+            with self.database.writing() as connection:
+                import_id, merger, rows = open_import(connection, origin), Merger(connection), 0
+                for minute, sightings in minutes:
+                    rows += len(sightings)
+                    merger.add(minute, {import_id: sightings})
+                new_trips, trips_changed = (
+                    add_trips(connection, import_id, pickups) if len(pickups) else (0, False)
+                )
+                if merger.changed or trips_changed:
+                    mark_data_changed(connection)
+                elif not (rows or len(pickups)) or (
+                    origin.kind == "files" and repeats_another(connection, import_id)
+                ):
+                    connection.rollback()
+                    return Added(rows, 0, 0)
+        counts = merger.snapshots, merger.positions, merger.disabled
+        return Added(rows, *counts, new_trips, import_id)
+
+    def imports(self) -> list[Import]:
+        """The imports that hold anything, oldest first."""
+        with self.database.reading() as connection:
+            return list_imports(connection)
 
     def close(self) -> None:
         self.database.close()

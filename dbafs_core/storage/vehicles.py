@@ -1,107 +1,76 @@
-"""The vehicles of one snapshot: how they are packed, and which rows are the same vehicle."""
+"""The vehicles of one moment, as the rest of the program sees them."""
 
-import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from dbafs_core.arrays import BoolArray, FloatArray
-from dbafs_core.geography.sphere import great_circle_m
+from dbafs_core.arrays import BoolArray, FloatArray, IntArray
+from dbafs_core.storage.sightings import ATTRIBUTES, attribute
 
-SIGHTINGS = pa.schema(
-    [
-        ("operator", pa.string()),
-        ("vehicle_id", pa.string()),
-        ("second", pa.float64()),  # since 1970
-        ("lat", pa.float64()),
-        ("lon", pa.float64()),
-    ]
-)
-_DETAILS = ["operator", "vehicle_id", "second"]
-_WRITING = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
-_READING = pa.ipc.IpcReadOptions(use_threads=False)
+VEHICLE_TYPES = ("bicycle", "cargo_bicycle", "scooter", "moped", "car", "other")
+"""GBFS's form factors, with both kinds of scooter as one."""
 
-SAME_VEHICLE_SLACK_M = 100
-TOP_SPEED_M_PER_S = 15
-SEPARATE_POLL_S = 15
+_unknown = partial(np.empty, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The available vehicles at one minute. An unknown id or operator is empty."""
+    """Vehicles at one minute, with an entry for each in every array.
+
+    Attributes
+    ----------
+    time : pandas.Timestamp
+        In UTC.
+    lat, lon : numpy.ndarray
+        Degrees in WGS 84.
+    vehicle_id, operator, station_id : numpy.ndarray
+        Texts, empty where unknown.
+    vehicle_type : numpy.ndarray
+        "bicycle", "cargo_bicycle", "scooter", "moped", "car" or "other"; empty where unknown.
+    battery_pct : numpy.ndarray
+        Charge from 0 to 100; NaN where unknown.
+    range_m : numpy.ndarray
+        Metres that the charge lasts; NaN where unknown.
+    disabled : numpy.ndarray
+        True where the operator has taken the vehicle out of service.
+    """
 
     time: pd.Timestamp
     lat: FloatArray
     lon: FloatArray
     vehicle_id: NDArray[np.object_]
     operator: NDArray[np.object_]
+    vehicle_type: NDArray[np.object_] = field(default_factory=_unknown)
+    battery_pct: FloatArray = field(default_factory=_unknown)
+    range_m: FloatArray = field(default_factory=_unknown)
+    station_id: NDArray[np.object_] = field(default_factory=_unknown)
+    disabled: BoolArray = field(default_factory=_unknown)
+
+    def __post_init__(self) -> None:
+        for name, (kind, blank) in ATTRIBUTES.items():
+            if not len(getattr(self, name)):
+                blanks = np.full(len(self), blank, dtype=kind.to_pandas_dtype())
+                object.__setattr__(self, name, blanks)
 
     def __len__(self) -> int:
         return len(self.lat)
 
+    def take(self, rows: BoolArray | IntArray) -> Self:
+        """Some of the vehicles.
 
-def one_row_a_vehicle(sightings: pa.Table) -> pa.Table:
-    """The last sighting of each vehicle, in an order that does not depend on the input's."""
-    ordered = sightings.sort_by([(name, "ascending") for name in SIGHTINGS.names])
-    if len(pc.unique(ordered["vehicle_id"])) < len(ordered):
-        ordered = ordered.filter(~_seen_again_by_id(ordered))
-    if np.ptp(ordered["second"].to_numpy()) >= SEPARATE_POLL_S:
-        ordered = ordered.filter(~_seen_again_in_place(ordered))
-    return ordered
-
-
-def _seen_again_by_id(ordered: pa.Table) -> BoolArray:
-    """Two fleets may use one number, so rows too far apart for one vehicle are both kept."""
-    second, lat, lon = (ordered[name].to_numpy() for name in ("second", "lat", "lon"))
-    anonymous = pc.equal(ordered["vehicle_id"], "").to_numpy()
-    superseded = np.zeros(len(ordered), dtype=bool)
-    for ahead in range(1, len(ordered)):
-        same = np.ones(len(ordered) - ahead, dtype=bool)
-        for name in ("operator", "vehicle_id"):
-            same &= pc.equal(ordered[name][:-ahead], ordered[name][ahead:]).to_numpy()
-        # Rows with no id are sorted by place, so an identical one can only be the next.
-        rows = np.flatnonzero(same & (~anonymous[:-ahead] | (ahead == 1)))
-        rows = rows[~superseded[rows]]
-        if not len(rows):
-            break
-        later = rows + ahead
-        reach_m = SAME_VEHICLE_SLACK_M + TOP_SPEED_M_PER_S * (second[later] - second[rows])
-        moved_m = great_circle_m(lat[rows], lon[rows], lat[later], lon[later])
-        superseded[rows] = moved_m <= np.where(anonymous[rows], 0, reach_m)
-    return superseded
+        Parameters
+        ----------
+        rows : numpy.ndarray
+            A mask, or row numbers.
+        """
+        return type(self)(self.time, *(getattr(self, f.name)[rows] for f in fields(self)[1:]))
 
 
-def _seen_again_in_place(sightings: pa.Table) -> BoolArray:
-    """A feed that renames its fleet at every poll must not double when polled twice a minute."""
-    second = sightings["second"].to_numpy()
-    latest = sightings.to_pandas().groupby(["operator", "lat", "lon"])["second"].transform("max")
-    return latest.to_numpy() - second >= SEPARATE_POLL_S
-
-
-def pack(sightings: pa.Table) -> tuple[bytes, bytes]:
-    """Coordinates as little-endian doubles, all latitudes first; the rest as an Arrow stream."""
-    coordinates = np.stack([sightings["lat"].to_numpy(), sightings["lon"].to_numpy()])
-    details = sightings.select(_DETAILS).combine_chunks()
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, details.schema, options=_WRITING) as writer:
-        writer.write_table(details)
-    return coordinates.astype("<f8").tobytes(), sink.getvalue().to_pybytes()
-
-
-def unpack_coordinates(coordinates: bytes) -> FloatArray:
-    """Shape (2, vehicles): latitudes and longitudes."""
-    return np.frombuffer(coordinates, dtype="<f8").reshape(2, -1)
-
-
-def unpack(coordinates: bytes, details: bytes) -> pa.Table:
-    lat, lon = unpack_coordinates(coordinates)
-    table = pa.ipc.open_stream(details, options=_READING).read_all()
-    return pa.table([*table.columns, lat, lon], schema=SIGHTINGS)
-
-
-def digest(coordinates: bytes) -> int:
-    return int.from_bytes(hashlib.blake2b(coordinates, digest_size=8).digest(), signed=True)
+def as_snapshot(time: pd.Timestamp, sightings: pa.Table) -> Snapshot:
+    columns = (sightings[name].to_numpy() for name in ("lat", "lon", "vehicle_id", "operator"))
+    return Snapshot(time, *columns, *(attribute(sightings, name) for name in ATTRIBUTES))

@@ -1,0 +1,133 @@
+"""Writes snapshots. Each is the merge of its shares: what each import saw at that moment.
+
+A share is kept even where another import says the same, so that either can be removed.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import sqlalchemy as sa
+
+from dbafs_core.arrays import FloatArray
+from dbafs_core.storage import packing
+from dbafs_core.storage.mix import Mix, by_kind, in_service, read_mix, write_fleets, write_mix
+from dbafs_core.storage.schema import shares, snapshot_vehicles, snapshots
+from dbafs_core.storage.sightings import joined, one_row_a_vehicle
+
+ONE_MOMENT_S = 30
+"""Polls that all lie this close together are one snapshot, even across the turn of a minute."""
+
+Shares = dict[int, pa.Table]
+"""Sightings by the id of the import that gave them."""
+
+# Built once: an ingest runs these for every minute.
+_INSERT_SUMMARY, _INSERT_VEHICLES = snapshots.insert(), snapshot_vehicles.insert()
+_INSERT_SHARE = shares.insert()
+_NEARBY = snapshots.select().where(
+    snapshots.c.minute.between(sa.bindparam("first"), sa.bindparam("last"))
+)
+_VEHICLES = snapshot_vehicles.select().where(snapshot_vehicles.c.minute == sa.bindparam("at"))
+_SHARES = shares.select().where(shares.c.minute == sa.bindparam("at"))
+
+
+class Merger:
+    """Changes snapshots inside one transaction, and counts what they gain or lose by it."""
+
+    def __init__(self, connection: sa.Connection) -> None:
+        self._connection = connection
+        self.changed = False
+        self.snapshots = self.positions = self.disabled = 0
+
+    def add(self, minute: int, given: Shares) -> None:
+        """Fold one minute's sightings into what is stored."""
+        seconds = joined(given.values())["second"].to_numpy()
+        stored = self._same_moment(minute, seconds)
+        parts: dict[int, list[pa.Table]] = defaultdict(list)
+        for each in (*(self.shares_of(row.minute) for row in stored), given):
+            for import_id, sightings in each.items():
+                parts[import_id].append(sightings)
+        own = {import_id: one_row_a_vehicle(joined(each)) for import_id, each in parts.items()}
+        self._replace(stored, min([minute, *(row.minute for row in stored)]), own)
+
+    def shares_of(self, minute: int) -> Shares:
+        whole = self._load(minute)
+        return {
+            row.import_id: whole if row.sightings is None else packing.from_stream(row.sightings)
+            for row in self._connection.execute(_SHARES, {"at": minute}).all()
+        }
+
+    def delete(self, chosen: sa.ColumnElement[bool]) -> None:
+        """Delete the snapshots whose summaries meet a condition, with their shares."""
+        for mix in self._connection.scalars(sa.select(snapshots.c.mix).where(chosen)).all():
+            self._count(read_mix(mix), -1)
+        minutes = sa.select(snapshots.c.minute).where(chosen)
+        for table in (snapshot_vehicles, shares):
+            self._connection.execute(table.delete().where(table.c.minute.in_(minutes)))
+        self._connection.execute(snapshots.delete().where(chosen))
+
+    def _replace(self, stored: Sequence[Any], minute: int, own: Shares) -> None:
+        first, *others = own.values()
+        merged = one_row_a_vehicle(joined(own.values())) if others else first
+        arranged, mix = by_kind(merged)
+        if [row.minute for row in stored] == [minute] and arranged.equals(self._load(minute)):
+            self._connection.execute(shares.delete().where(shares.c.minute == minute))
+        else:
+            if stored:
+                self.delete(snapshots.c.minute.in_([row.minute for row in stored]))
+            self._insert(minute, arranged, mix)
+        self._insert_shares(minute, own, merged)
+
+    def _same_moment(self, minute: int, seconds: FloatArray) -> list[Any]:
+        """The summaries of the stored snapshots that these sightings belong with."""
+        rows = self._connection.execute(_NEARBY, {"first": minute - 1, "last": minute + 1}).all()
+        own = [row for row in rows if row.minute == minute]
+        first = min([seconds.min(), *(row.first_second for row in own)])
+        last = max([seconds.max(), *(row.last_second for row in own)])
+        return [
+            row
+            for row in rows
+            if row.minute == minute
+            or max(last, row.last_second) - min(first, row.first_second) < ONE_MOMENT_S
+        ]
+
+    def _load(self, minute: int) -> pa.Table:
+        row = self._connection.execute(_VEHICLES, {"at": minute}).one()
+        return packing.unpack(row.coordinates, row.details)
+
+    def _insert(self, minute: int, sightings: pa.Table, mix: Mix) -> None:
+        coordinates, details = packing.pack(sightings)
+        seconds, digest = sightings["second"].to_numpy(), packing.digest(coordinates)
+        summary = {
+            "vehicles": in_service(mix),
+            "digest": digest,
+            "first_second": float(seconds.min()),
+            "last_second": float(seconds.max()),
+            "content": digest ^ packing.digest(details),
+            "fleets": write_fleets(mix),
+            "mix": write_mix(mix),
+        }
+        self._connection.execute(_INSERT_SUMMARY, {"minute": minute, **summary})
+        packed = {"minute": minute, "coordinates": coordinates, "details": details}
+        self._connection.execute(_INSERT_VEHICLES, packed)
+        self._count(mix, +1)
+
+    def _insert_shares(self, minute: int, own: Mapping[int, pa.Table], merged: pa.Table) -> None:
+        for import_id, sightings in own.items():
+            whole = sightings is merged or sightings.equals(merged)
+            disabled = "disabled" in sightings.column_names and pc.sum(sightings["disabled"]).as_py()
+            values = {
+                "vehicles": len(sightings) - disabled,
+                "sightings": None if whole else packing.to_stream(sightings),
+            }
+            self._connection.execute(
+                _INSERT_SHARE, {"minute": minute, "import_id": import_id, **values}
+            )
+
+    def _count(self, mix: Mix, sign: int) -> None:
+        self.changed = True
+        self.snapshots += sign
+        self.positions += sign * in_service(mix)
+        self.disabled += sign * (sum(kind.vehicles for kind in mix) - in_service(mix))
