@@ -1,7 +1,7 @@
 """Which of the stored vehicles count: those of one fleet, that a rider could take."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,7 @@ WHOLE_FLEET = FleetChoice()
 class Availability:
     """The settings, applied to one fleet."""
 
-    settings: AvailabilitySettings = AvailabilitySettings()
+    settings: AvailabilitySettings = field(default_factory=AvailabilitySettings)
     choice: FleetChoice = WHOLE_FLEET
 
     @property
@@ -86,7 +86,9 @@ class Availability:
     def in_excluded_place(self, lat: FloatArray, lon: FloatArray) -> BoolArray:
         inside = np.zeros(len(lat), dtype=bool)
         for place in self.settings.excluded_places:
-            near = np.flatnonzero(abs(lat - place.lat) <= np.degrees(place.radius_m / EARTH_RADIUS_M))
+            near = np.flatnonzero(
+                abs(lat - place.lat) <= np.degrees(place.radius_m / EARTH_RADIUS_M)
+            )
             metres = great_circle_m(lat[near], lon[near], place.lat, place.lon)
             inside[near[metres <= place.radius_m]] = True
         return inside

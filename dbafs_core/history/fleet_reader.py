@@ -45,7 +45,9 @@ class FleetReader:
         """Latitudes and longitudes of the available vehicles, shape (2, vehicles)."""
         for parts in self._parts(timeline, coordinates=True):
             found = [self._available_coordinates(part) for part in parts]
-            yield found[0] if len(found) == 1 else np.concatenate([np.empty((2, 0)), *found], axis=1)
+            yield (
+                found[0] if len(found) == 1 else np.concatenate([np.empty((2, 0)), *found], axis=1)
+            )
 
     def counts(self, timeline: Timeline) -> IntArray:
         """How many vehicles are available."""

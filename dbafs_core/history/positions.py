@@ -1,7 +1,7 @@
 """History from raw snapshots, which gives the distance series of any place."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -41,6 +41,19 @@ IDLE_LOOK_BACK = 3 * DAY
 DAYS_PER_ROUND = 4
 WORTH_PROCESSES = 3_000_000
 """Places times steps from which local workers repay their start-up."""
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryDay:
+    """The steps of one UTC day that have a snapshot, as `minutes` since 1970.
+
+    `coordinates()` gives each step's latitudes and longitudes, shape (2, vehicles), in the order
+    of `snapshot_at`. `key` changes whenever they may have, so it can key a cache.
+    """
+
+    key: Hashable
+    minutes: IntArray
+    coordinates: Callable[[], list[FloatArray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +137,20 @@ class PositionHistory(History):
                 columns = gathered.columns[day.entries]
                 metres[:, day.steps[columns >= 0]] = found[:, columns[columns >= 0]]
         return metres
+
+    def days(self, start: pd.Timestamp, end: pd.Timestamp) -> list[HistoryDay]:
+        """Each whole UTC day with data that the period touches."""
+        first, last = (time.tz_convert("UTC").floor(DAY) for time in (start, end))
+        times, days = self._steps(first, last + DAY - self.step)
+        minutes = epoch_minutes(times)
+        return [
+            HistoryDay(
+                (self._rule, day.key, minutes[day.steps].tobytes(), day.entries.tobytes()),
+                minutes[day.steps],
+                partial(self._coordinates, day),
+            )
+            for day in days
+        ]
 
     def fleet_size(self, start: pd.Timestamp, end: pd.Timestamp) -> pd.Series:
         """Available vehicles at each step, NaN in gaps."""
@@ -230,6 +257,10 @@ class PositionHistory(History):
                 serving = np.searchsorted(used, entries[served])
                 found.append(_Day(snapshots, _key_of(snapshots), steps, serving))
         return found
+
+    def _coordinates(self, day: _Day) -> list[FloatArray]:
+        found = list(self._reader.coordinates(day.snapshots))
+        return [found[entry] for entry in day.entries]
 
     def _gathered(self, day: _Day) -> _Gathered:
         def load() -> _Gathered:

@@ -117,7 +117,9 @@ class Merger:
     def _insert_shares(self, minute: int, own: Mapping[int, pa.Table], merged: pa.Table) -> None:
         for import_id, sightings in own.items():
             whole = sightings is merged or sightings.equals(merged)
-            disabled = "disabled" in sightings.column_names and pc.sum(sightings["disabled"]).as_py()
+            disabled = (
+                "disabled" in sightings.column_names and pc.sum(sightings["disabled"]).as_py()
+            )
             values = {
                 "vehicles": len(sightings) - disabled,
                 "sightings": None if whole else packing.to_stream(sightings),

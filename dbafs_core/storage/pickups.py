@@ -93,7 +93,9 @@ def count_trips(tables: Iterable[pd.DataFrame]) -> int:
 
 
 def _typed(pickups: pd.DataFrame) -> pd.DataFrame:
-    table = pickups[PLACE_AND_TIME].astype({"time": "datetime64[us, UTC]", "lat": float, "lon": float})
+    table = pickups[PLACE_AND_TIME].astype(
+        {"time": "datetime64[us, UTC]", "lat": float, "lon": float}
+    )
     texts = pickups.reindex(columns=FLEET).astype("str").fillna("")
     return table.assign(**{name: texts[name].array for name in FLEET})
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dbafs_core.arrays import BoolArray
+from dbafs_core.arrays import BoolArray, FloatArray
 from dbafs_core.geography.sphere import great_circle_m
 
 REQUIRED = ["operator", "vehicle_id", "second", "lat", "lon"]
@@ -26,6 +26,9 @@ ATTRIBUTES = {
 }
 """The type of each, and the value that stands for null outside the store."""
 
+REPORTED = "reported"
+"""The second at which a vehicle was last heard of, where that is not its snapshot's."""
+
 SAME_VEHICLE_SLACK_M = 100
 TOP_SPEED_M_PER_S = 15
 SEPARATE_POLL_S = 15
@@ -39,13 +42,40 @@ def from_frame(batch: pd.DataFrame) -> pa.Table:
         else pa.repeat("", len(batch))
         for name in ("operator", "vehicle_id")
     }
-    columns["second"] = pd.DatetimeIndex(batch["time"]).as_unit("us").asi8 / 1e6
+    columns["second"] = _seconds(batch["time"])
     columns |= {name: batch[name].to_numpy(float) for name in ("lat", "lon")}
     for name, (kind, blank) in ATTRIBUTES.items():
         if name in batch:
             values = pa.array(batch[name], from_pandas=True).cast(kind)
             columns[name] = pc.if_else(pc.equal(values, blank), pa.scalar(None, kind), values)
+    if REPORTED in batch:
+        reported = _seconds(batch[REPORTED])
+        same = batch[REPORTED].isna().to_numpy() | (reported == columns["second"])
+        columns[REPORTED] = pa.array(reported, mask=same)
     return trimmed(pa.table(columns))
+
+
+def to_frame(sightings: pa.Table) -> pd.DataFrame:
+    """The reverse of `from_frame`, with every column."""
+    seconds = sightings["second"]
+    reported = sightings[REPORTED] if REPORTED in sightings.column_names else seconds
+    return pd.DataFrame(
+        {
+            "time": _times(seconds),
+            **{n: sightings[n].to_pandas() for n in ("vehicle_id", "lat", "lon", "operator")},
+            **{name: attribute(sightings, name) for name in ATTRIBUTES},
+            REPORTED: _times(pc.coalesce(reported, seconds)),
+        }
+    )
+
+
+def _seconds(times: pd.Series) -> FloatArray:
+    return pd.DatetimeIndex(times).as_unit("us").asi8 / 1e6
+
+
+def _times(seconds: pa.ChunkedArray) -> pd.DatetimeIndex:
+    microseconds = np.round(seconds.to_numpy() * 1e6).astype("datetime64[us]")
+    return pd.DatetimeIndex(microseconds, tz="UTC")
 
 
 def attribute(sightings: pa.Table, name: str) -> np.ndarray:
@@ -65,7 +95,8 @@ def trimmed(sightings: pa.Table) -> pa.Table:
     present = sightings.column_names
     if present == REQUIRED:
         return sightings
-    known = [n for n in ATTRIBUTES if n in present and sightings[n].null_count < len(sightings)]
+    optional = (name for name in (*ATTRIBUTES, REPORTED) if name in present)
+    known = [name for name in optional if sightings[name].null_count < len(sightings)]
     return sightings.select(REQUIRED + known)
 
 

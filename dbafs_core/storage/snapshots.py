@@ -15,6 +15,7 @@ from dbafs_core.storage.database import Database
 from dbafs_core.storage.imports import Added
 from dbafs_core.storage.mix import Mix, read_fleets, read_mix
 from dbafs_core.storage.schema import snapshot_vehicles, snapshots
+from dbafs_core.storage.sightings import to_frame
 from dbafs_core.storage.vehicles import Snapshot, as_snapshot
 
 _ROWS_PER_QUERY = 100
@@ -116,6 +117,11 @@ class SnapshotStore:
             minute: packing.unpack_coordinates(stored.coordinates)
             for minute, stored in self.packed(minutes, details=False)
         }
+
+    def tables(self, minutes: Sequence[int]) -> Iterator[pd.DataFrame]:
+        """Each snapshot with all the columns that `Store.add` takes."""
+        for _, stored in self.packed(minutes):
+            yield to_frame(packing.unpack(stored.coordinates, stored.details))
 
     def read(self, minutes: Sequence[int]) -> Iterator[Snapshot]:
         for minute, stored in self.packed(minutes):

@@ -50,8 +50,8 @@ class Store:
             Where they come from.
         batches : iterable of pandas.DataFrame
             Sightings in any order: time, lat and lon, and optionally vehicle_id, operator,
-            vehicle_type, battery_pct, range_m, station_id and disabled. The rows of one minute
-            are one snapshot.
+            vehicle_type, battery_pct, range_m, station_id, disabled and reported (when the
+            vehicle was last heard of). The rows of one minute are one snapshot.
         trips : callable, optional
             Called once the batches are used up. It gives the time, lat and lon of pick-ups, and
             optionally their operator and vehicle_type.

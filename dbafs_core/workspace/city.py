@@ -16,13 +16,15 @@ from dbafs_core.geography.area import derive_area
 from dbafs_core.geography.districts import Districts
 from dbafs_core.geography.names import PlaceNames
 from dbafs_core.geography.roads import Roads, StraightRoads
-from dbafs_core.history import History, PositionHistory, RecordedHistory
+from dbafs_core.history import FleetChoice, History, PositionHistory, RecordedHistory
+from dbafs_core.history.availability import WHOLE_FLEET, Availability
 from dbafs_core.history.positions import fleet_cache
 from dbafs_core.memo import Memo
 from dbafs_core.parallel import Executor
 from dbafs_core.settings import Settings
 from dbafs_core.settings.file import FILE_NAME, read_settings, write_settings
 from dbafs_core.storage import Store
+from dbafs_core.workspace.fleets import known_choice, vehicle_noun
 from dbafs_core.workspace.stored import clusters as stored_clusters
 from dbafs_core.workspace.stored import districts as stored_districts
 
@@ -31,6 +33,7 @@ Service = TypeVar("Service")
 DATABASE_FILE = "dbafs.sqlite"
 AREA_KIND, AREA_FORMAT_VERSION = "area", 1
 AREA_SAMPLE_SNAPSHOTS = 300
+FLEETS_KEPT_OPEN = 16
 
 
 def open_store(folder: Path, database: str) -> Store:
@@ -52,6 +55,7 @@ class City:
         self._settings, self._history, self._clusters, self._area = (Memo(1) for _ in range(4))
         self._districts = Memo(1)
         self._services = Memo(100)
+        self._known_fleets, self._nouns = Memo(1), Memo(FLEETS_KEPT_OPEN)
         self._fleets = fleet_cache()
         self.store = open_store(self.folder, self.settings.storage.database)
 
@@ -93,12 +97,34 @@ class City:
         return to_utc(value, self.timezone)
 
     def data_revision(self) -> str:
-        return self.store.database.data_revision()
+        """A token that changes with the history, and with what counts as available in it."""
+        return f"{self.store.database.data_revision()} {self.settings.availability}"
 
-    def history(self) -> History:
+    def history(self, fleet: FleetChoice = WHOLE_FLEET) -> History:
+        """Of the available vehicles, or those of one operator or type. Refuses an unknown one."""
         settings = self.settings
         version = self.data_revision(), settings.history, settings.compute
-        return self._history.get(version, self._open_history)
+        histories = self._history.get(version, lambda: Memo(FLEETS_KEPT_OPEN))
+        return histories.get(fleet, lambda: self._open_history(fleet))
+
+    def fleets(self) -> list[tuple[str, str]]:
+        """Every stored operator with each of its types. An unknown one is empty."""
+        return self._known_fleets.get(self.data_revision(), self.store.snapshots.fleets)
+
+    def vehicle_noun(self, fleet: FleetChoice = WHOLE_FLEET) -> str:
+        """The word for the latest vehicles: "bike", "scooter", "moped" or "vehicle"."""
+
+        def find() -> str:
+            if self.store.snapshots.first_minute() is None:
+                return vehicle_noun([])
+            history = self.history(fleet)
+            assert isinstance(history, PositionHistory)
+            latest = next(history.snapshots(history.last, history.last), None)
+            if latest is not None and len(latest):
+                return vehicle_noun(latest.vehicle_type)
+            return vehicle_noun(each[1] for each in self.fleets() if history.fleet.holds(*each))
+
+        return self._nouns.get((self.data_revision(), fleet), find)
 
     def training_period(
         self, weeks: float, until: TimeLike | None = None
@@ -164,9 +190,18 @@ class City:
     def place_names(self) -> PlaceNames:
         return PlaceNames(None, self.districts())
 
-    def _open_history(self) -> History:
+    def _open_history(self, fleet: FleetChoice) -> History:
+        if fleet != WHOLE_FLEET:
+            self.history()  # having no data is the more basic lack
+            fleet = known_choice(fleet, self.fleets())
         if self.store.snapshots.first_minute() is not None:
-            return PositionHistory(self.store, self.settings.history, self.executor, self._fleets)
+            return PositionHistory(
+                self.store,
+                self.settings.history,
+                self.executor,
+                self._fleets,
+                availability=Availability(self.settings.availability, fleet),
+            )
         if series := self.store.recorded.load():
             return RecordedHistory(self.store, series)
         raise NotReadyError(

@@ -9,7 +9,13 @@ from dbafs_core.history import FleetChoice
 MAIN_TYPE_SHARE = 0.9
 """A fleet goes by the name of one type if that has this share of it."""
 
-_NOUNS = {"": "bike", "bicycle": "bike", "cargo_bicycle": "bike", "scooter": "scooter", "moped": "moped"}
+_NOUNS = {
+    "": "bike",
+    "bicycle": "bike",
+    "cargo_bicycle": "bike",
+    "scooter": "scooter",
+    "moped": "moped",
+}
 _TYPES_BY_OTHER_NAME = {"bike": "bicycle", "cargo_bike": "cargo_bicycle"}
 
 

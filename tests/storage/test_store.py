@@ -10,6 +10,7 @@ from alembic.migration import MigrationContext
 
 from dbafs_core import DbafsError
 from dbafs_core.storage import Store, migrations, schema
+from dbafs_core.storage.merging import Merger
 from dbafs_core.storage.recorded import RecordedSeries
 from tests.positions import at, parked, positions
 
@@ -33,7 +34,7 @@ def store(location):
 def contents(store):
     return [
         (each.time, list(zip(each.operator, each.vehicle_id, each.lat, each.lon, strict=True)))
-        for each in store.snapshots.read(store.snapshots.index(*EVER)[:, 0])
+        for each in store.snapshots.read(store.snapshots.index(*EVER).minutes)
     ]
 
 
@@ -103,16 +104,14 @@ def test_vehicles_without_ids_are_told_apart_by_place(store):
 
 
 def test_a_failed_ingest_stores_nothing(store, monkeypatch):
-    from dbafs_core.storage import snapshots
-
-    insert, calls = snapshots._insert, iter([True, False])
+    insert, calls = Merger._insert, iter([True, False])
 
     def insert_once(*arguments):
         if not next(calls):
             raise MemoryError
         insert(*arguments)
 
-    monkeypatch.setattr(snapshots, "_insert", insert_once)
+    monkeypatch.setattr(Merger, "_insert", insert_once)
     with pytest.raises(MemoryError):
         store.snapshots.add([positions({0: parked(), 5: parked()})])
     assert contents(store) == []

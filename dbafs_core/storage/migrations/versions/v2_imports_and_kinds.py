@@ -89,7 +89,9 @@ def _move_trips(connection: sa.Connection) -> int:
     for day in days:
         parquet = io.BytesIO(connection.scalar(read, {"day": day}))
         times = pyarrow.parquet.read_table(parquet, columns=["time"], use_threads=False)["time"]
-        first, last = (int(time.as_py().timestamp() // 60) for time in (pc.min(times), pc.max(times)))
+        first, last = (
+            int(time.as_py().timestamp() // 60) for time in (pc.min(times), pc.max(times))
+        )
         connection.execute(write, {"day": day, "pickups": len(times), "first": first, "last": last})
     return len(days)
 
