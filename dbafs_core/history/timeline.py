@@ -96,7 +96,7 @@ def _join_operators(
         entries, lasts = np.flatnonzero(own), _valid_for(minutes[own], settings)
         valid_for[own] = np.minimum(valid_for[own], lasts)
         latest = np.cumsum(own) - 1
-        holds = ~own & (latest >= 0) & (minutes - minutes[entries[latest]] <= lasts[latest])
+        holds = ~own & (latest >= 0) & (minutes - minutes[entries[latest]] < lasts[latest])
         source[holds] = entries[latest[holds]]
     return valid_for, sources
 
