@@ -107,6 +107,11 @@ class Workspace:
     def read_only(self) -> bool:
         return self.city.read_only
 
+    @property
+    def vehicle_noun(self) -> str:
+        """What to call one of the city's vehicles: "bike", "scooter", "moped" or "vehicle"."""
+        return self.city.vehicle_noun()
+
     def configure(self, **sections: Mapping[str, Any]) -> None:
         """Change dbafs.toml, as in `configure(clustering={"k": 5})`. None restores a default."""
         self.city.update_settings(**sections)
