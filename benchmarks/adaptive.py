@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Row, best_seconds, limit_row, ratio_row
+from benchmarks.thesis import stl_settings
 from dbafs_core import Workspace
 from dbafs_core.clock import DAY, WEEK
 from dbafs_core.simulation import Scenario, simulate
@@ -61,8 +62,9 @@ def _forecast_row(workspace: Workspace) -> Row:
         ].distribution.bounds_by_name()
 
     def peer() -> object:
-        return MSTL(DAY_STEPS).forecast(np.array(without_gaps), DAY_STEPS, level=[80, 95])
+        mstl = MSTL(DAY_STEPS, stl_kwargs=stl_settings())
+        return mstl.forecast(np.array(without_gaps), DAY_STEPS, level=[80, 95])
 
     work = "One `adaptive` forecast with intervals, series in hand"
-    name = "statsforecast's daily MSTL"
+    name = "statsforecast's daily MSTL, which is another method"
     return ratio_row(work, best_seconds(ours, 50), name, best_seconds(peer), 30)

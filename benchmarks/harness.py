@@ -8,6 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 
 @dataclass(frozen=True)
 class Row:
@@ -56,6 +59,13 @@ def ratio_row(work: str, ours_s: float, peer: str, peer_s: float, times_faster: 
     ratio = peer_s / ours_s
     measured = f"{duration(ours_s)} against {duration(peer_s)}: {ratio:.1f}×"
     return Row(work, measured, f"{times_faster:g}× {peer}", ratio >= times_faster)
+
+
+def require_same(work: str, ours: ArrayLike, peers: ArrayLike, within: float) -> None:
+    """Two times can be compared only if they bought the same answer."""
+    if not np.allclose(ours, peers, rtol=0, atol=within):
+        apart = np.abs(np.subtract(ours, peers)).max()
+        raise SystemExit(f"{work} differs from the peer's by up to {apart:g}.")
 
 
 def limit_row(work: str, ours_s: float, limit_s: float) -> Row:

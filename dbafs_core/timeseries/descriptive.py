@@ -72,10 +72,12 @@ def _spectral_entropy(anomalies: FloatArray) -> FloatArray:
 
 def autocorrelations(values: FloatArray, lags: int) -> FloatArray:
     """The sample autocorrelation at lags 1 to `lags`, as far as the series reaches."""
-    anomalies = _anomalies(values[None, :])[0]
-    spectrum = np.abs(np.fft.rfft(anomalies, n=2 * len(values))) ** 2
-    products = np.fft.irfft(spectrum)[: min(lags + 1, len(values))]
-    return _ratio(products[1:], products[:1])
+    from statsmodels.tsa.stattools import acf
+
+    lags = min(lags, len(values) - 1)
+    if not _range(values[None, :])[0] > 0:
+        return np.full(lags, np.nan)
+    return np.asarray(acf(values, nlags=lags, missing="conservative")[1:])
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,7 @@ class LjungBox:
 def ljung_box(residuals: FloatArray, lags: int, coefficients: int) -> LjungBox | None:
     """Test the residuals of a model; None if they are too few or all alike."""
     from scipy.special import chdtrc
+    from statsmodels.tsa.stattools import q_stat
 
     count = int(np.isfinite(residuals).sum())
     lags = min(lags, count // 5)
@@ -98,5 +101,5 @@ def ljung_box(residuals: FloatArray, lags: int, coefficients: int) -> LjungBox |
     correlations = autocorrelations(residuals, lags)
     if np.isnan(correlations).any():
         return None
-    statistic = count * (count + 2) * np.sum(correlations**2 / (count - np.arange(1, lags + 1)))
+    statistic = q_stat(correlations, count)[0][-1]  # `acorr_ljungbox` takes no gaps
     return LjungBox(lags, float(statistic), float(chdtrc(lags - coefficients, statistic)))

@@ -14,8 +14,6 @@ from dbafs_core.timeseries.arima import Arima, arima_with, centred
 from dbafs_core.timeseries.estimation import ConditionalFit, fit_exactly
 from dbafs_core.timeseries.screen import OBSERVATIONS_PER_COEFFICIENT, screen_orders
 
-# Kwiatkowski, Phillips, Schmidt and Shin (1992), Table 1: level stationarity, at 5%.
-_KPSS_CRITICAL_VALUE = 0.463
 _FINALISTS = 3
 _FINALIST_AIC_MARGIN = 4.0
 
@@ -27,20 +25,19 @@ class OrderLimits:
     max_q: int = 5
 
 
-def kpss_statistic(values: FloatArray) -> float:
-    """The KPSS statistic for stationarity about a level, of a complete series that varies."""
-    anomalies = values - values.mean()
-    lags = int(4 * (len(values) / 100) ** 0.25)
-    long_run = anomalies @ anomalies + 2 * sum(
-        (1 - lag / (lags + 1)) * (anomalies[lag:] @ anomalies[:-lag]) for lag in range(1, lags + 1)
-    )
-    return float(np.sum(np.cumsum(anomalies) ** 2) / (len(values) * long_run))
+def _is_stationary(values: FloatArray) -> bool:
+    """By the KPSS test at 5%, with the lags that Kwiatkowski and others call l4."""
+    from statsmodels.tsa.stattools import kpss
+
+    with warnings.catch_warnings(action="ignore"):  # of p-values beyond its table
+        statistic, _, _, critical = kpss(values, nlags=int(4 * (len(values) / 100) ** 0.25))
+    return bool(statistic <= critical["5%"])
 
 
 def choose_differences(values: FloatArray, max_d: int) -> int:
     """Difference a complete series until the KPSS test no longer rejects stationarity."""
     for d in range(max_d):
-        if _is_flat(values) or kpss_statistic(values) <= _KPSS_CRITICAL_VALUE:
+        if _is_flat(values) or _is_stationary(values):
             return d
         values = np.diff(values)
     return max_d

@@ -31,8 +31,13 @@ def test_flat_and_empty_series_have_no_rhythm_to_describe():
     assert describe(np.empty((0, 10))).empty
 
 
-def test_autocorrelations_and_ljung_box_equal_statsmodels():
-    np.testing.assert_allclose(autocorrelations(NOISE, 50), acf(NOISE, nlags=50)[1:])
+def test_autocorrelations_pair_values_across_gaps_by_their_times():
+    values = np.array([1, -1, np.nan, -1, 1.0])
+    np.testing.assert_allclose(autocorrelations(values, 9), [-0.5, 0.25, -0.5, 0.25], atol=1e-12)
+    assert np.isnan(autocorrelations(np.full(5, 0.1), 2)).all()
+
+
+def test_ljung_box_allows_for_the_models_coefficients():
     ours, peer = ljung_box(NOISE, 20, coefficients=3), acorr_ljungbox(NOISE, [20], model_df=3)
     assert [ours.statistic, ours.p_value] == pytest.approx(peer.iloc[0].tolist())
 

@@ -1,16 +1,12 @@
-import warnings
-
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 from statsmodels.tsa.statespace.sarimax import SARIMAX
-from statsmodels.tsa.stattools import kpss
 
 from dbafs_core.timeseries.estimation import is_admissible
 from dbafs_core.timeseries.order_search import (
     OrderLimits,
     choose_differences,
-    kpss_statistic,
     search_fast,
     search_with_pmdarima,
 )
@@ -19,12 +15,6 @@ from dbafs_core.timeseries.order_search import (
 def arma(ar, ma, length, seed=0):
     noise = np.random.default_rng(seed).normal(size=length)
     return lfilter([1, *ma], [1, *(-np.array(ar))], noise)
-
-
-def test_kpss_equals_statsmodels():
-    values = arma([0.7], [], 500)
-    with warnings.catch_warnings(action="ignore"):
-        assert kpss_statistic(values) == pytest.approx(kpss(values, nlags=5)[0])
 
 
 @pytest.mark.parametrize("d", [0, 1, 2])
