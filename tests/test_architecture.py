@@ -11,7 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     *["errors", "words", "arrays", "progress", "memo", "files", "clock", "spreadsheets"],
-    "json_values",
+    *["json_values", "compiled"],
     *["parallel", "postgres", "app_files", "geography", "settings"],
     *["readers", "storage", "history", "timeseries", "clustering", "forecasting", "evaluation"],
     *["patterns", "planning", "simulation", "figures", "workspace", "cli"],
