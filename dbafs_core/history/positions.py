@@ -181,6 +181,15 @@ class PositionHistory(History):
         """Every stored snapshot of the period, frozen ones too. One may have no vehicles."""
         return self._reader.available(self._exact_timeline(start, end))
 
+    def snapshots_every(
+        self, interval: pd.Timedelta, start: pd.Timestamp, end: pd.Timestamp
+    ) -> Iterator[Snapshot]:
+        """The first snapshot of each interval that has one, frozen ones left out."""
+        timeline = self._exact_timeline(start, end)
+        live = np.flatnonzero(~timeline.frozen)
+        _, firsts = np.unique(timeline.minutes[live] // (interval // MINUTE), return_index=True)
+        return self._reader.available(timeline.take(live[firsts]))
+
     def sample(self, start: pd.Timestamp, end: pd.Timestamp, snapshots: int) -> FloatArray:
         """Latitudes and longitudes, shape (2, positions), of snapshots spread over the period."""
         timeline = self._exact_timeline(start, end)
