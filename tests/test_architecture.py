@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     *["errors", "words", "arrays", "progress", "memo", "files", "clock", "spreadsheets"],
     *["json_values", "compiled"],
-    *["parallel", "postgres", "app_files", "geography", "settings"],
+    *["parallel", "postgres", "app_files", "geography", "settings", "streets"],
     *["readers", "storage", "history", "timeseries", "clustering", "forecasting", "evaluation"],
     *["patterns", "planning", "simulation", "figures", "workspace", "cli"],
 ]

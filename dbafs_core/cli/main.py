@@ -18,6 +18,7 @@ from dbafs_core.cli import (
     planning,
     regimes,
     sources,
+    streets,
 )
 from dbafs_core.errors import DbafsError
 
@@ -33,6 +34,7 @@ for _module in (
     city,
     data,
     sources,
+    streets,
     loops,
     forecasting,
     evaluation,

@@ -9,6 +9,8 @@ import shapely
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.clock import DAY, minute_of_week
 from dbafs_core.geography import Grid
+from dbafs_core.geography.line import LINE
+from dbafs_core.geography.metric import MetricName
 from dbafs_core.history import Distances
 from dbafs_core.timeseries.descriptive import describe
 
@@ -21,7 +23,8 @@ class Cells:
 
     `profiles` has a column for each hour of the local week, NaN if it was never observed, and
     `statistics` the columns of `describe`. `pickups_per_hour` is the city's mean week,
-    NaN for the hours that were mostly unobserved.
+    NaN for the hours that were mostly unobserved. `metric` is the fingerprint of the metric that
+    measured the walks.
     """
 
     area: shapely.Geometry
@@ -33,6 +36,11 @@ class Cells:
     statistics: pd.DataFrame
     pickups: IntArray
     pickups_per_hour: FloatArray
+    metric: str = LINE.fingerprint
+
+    @property
+    def metric_name(self) -> MetricName:
+        return LINE.name if self.metric == LINE.fingerprint else "streets"
 
 
 def summarise_cells(

@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 
 from dbafs_core.arrays import BoolArray, IntArray
 from dbafs_core.clustering.cells import Cells
+from dbafs_core.clustering.naming import names_from_districts
 from dbafs_core.clustering.pieces import merge_quiet, split_into_pieces
 from dbafs_core.geography import Grid, great_circle_m
+from dbafs_core.geography.districts import Districts
 from dbafs_core.geography.overlap import holds
 from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.settings.clustering import ClusteringSettings
@@ -41,6 +43,7 @@ class Clusters:
     """`labels` holds each cell's cluster id, from 1.
 
     `k` and `alpha` are the cut that was split and merged; None if `origin` names another source.
+    Clusters that nobody has named are called after the `districts`, or else by their ids.
     """
 
     cell_data: Cells
@@ -49,6 +52,7 @@ class Clusters:
     k: int | None = None
     alpha: float | None = None
     origin: str = "cluster loop"
+    districts: Districts | None = None
 
     @property
     def grid(self) -> Grid:
@@ -76,10 +80,19 @@ class Clusters:
         return {cluster.id: cluster.name for cluster in self.clusters}
 
     @cached_property
+    def _default_names(self) -> dict[int, str]:
+        numbered = {each.id: default_name(each.id) for each in self.clusters}
+        if self.districts is None:
+            return numbered
+        return numbered | names_from_districts(self.cell_data, self.labels, self.districts)
+
+    @cached_property
     def fingerprint(self) -> str:
-        """Equal for two results that divide the same grid in the same way."""
+        """Equal for two results that divide the same grid in the same way, by the same metric."""
         cells = np.column_stack([np.round(self.grid.centres_xy).astype(np.int64), self.labels])
-        return hashlib.sha256(cells.astype("<i8").tobytes()).hexdigest()[:16]
+        # The line adds nothing, so that models stored before there was a choice still match.
+        metric = self.cell_data.metric.removeprefix("line").encode()
+        return hashlib.sha256(cells.astype("<i8").tobytes() + metric).hexdigest()[:16]
 
     def cluster_of(self, lat: ArrayLike, lon: ArrayLike) -> IntArray:
         """The cluster id of each place's cell, or 0 off the grid."""
@@ -93,10 +106,15 @@ class Clusters:
         """An empty name restores the default."""
         names = self.names | dict(names)
         renamed = (
-            replace(each, name=" ".join(names[each.id].split()) or default_name(each.id))
+            replace(each, name=" ".join(names[each.id].split()) or self._default_names[each.id])
             for each in self.clusters
         )
         return replace(self, clusters=tuple(renamed))
+
+    def in_districts(self, districts: Districts | None) -> "Clusters":
+        """Called after these districts, but for the names that somebody gave."""
+        unnamed = {id_: "" for id_, name in self.names.items() if name == self._default_names[id_]}
+        return replace(self, districts=districts).renamed(unnamed)
 
     def named_after(self, earlier: "Clusters") -> "Clusters":
         """With the name of each earlier cluster that is mostly the same cells as one of these."""
@@ -104,7 +122,7 @@ class Clusters:
         names = {
             new.id: old.name
             for old in earlier.clusters
-            if old.name != default_name(old.id)
+            if old.name != earlier._default_names[old.id]
             for new in self.clusters
             if _overlap(before == old.id, self.labels == new.id) > 0.5
         }
@@ -113,7 +131,7 @@ class Clusters:
     def as_json(self) -> JsonObject:
         """What `dbafs cluster --json` prints."""
         rows = [each.properties() for each in self.clusters]
-        cut = {"k": self.k, "alpha": self.alpha}
+        cut = {"k": self.k, "alpha": self.alpha, "metric": self.cell_data.metric_name}
         return json_object(cut | {"cells": len(self.grid), "clusters": rows})
 
     def to_geojson(self) -> dict[str, Any]:

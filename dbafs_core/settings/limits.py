@@ -20,3 +20,6 @@ class LimitSettings(Section):
     )
     json_depth: int = Field(default=64, ge=10, le=250, description="Levels of nesting in JSON.")
     reply_mb: float = Field(default=64, gt=0, description="One reply of a GBFS feed, unpacked.")
+    street_segments: int = Field(
+        default=2_000_000, ge=1, description="Straight pieces of street, once cut to the area."
+    )

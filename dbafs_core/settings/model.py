@@ -20,6 +20,7 @@ from dbafs_core.settings.limits import LimitSettings
 from dbafs_core.settings.planning import PlanningSettings
 from dbafs_core.settings.section import Section
 from dbafs_core.settings.sources import CollectSettings, SourceSettings
+from dbafs_core.settings.streets import StreetSettings
 from dbafs_core.settings.thesis import ThesisSettings
 
 Changes = Mapping[str, Mapping[str, Any]]
@@ -33,6 +34,7 @@ class Settings(Section):
     storage: StorageSettings = Field(default_factory=StorageSettings)
     history: HistorySettings = Field(default_factory=HistorySettings)
     availability: AvailabilitySettings = Field(default_factory=AvailabilitySettings)
+    streets: StreetSettings = Field(default_factory=StreetSettings)
     clustering: ClusteringSettings = Field(default_factory=ClusteringSettings)
     thesis: ThesisSettings = Field(default_factory=ThesisSettings)
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)

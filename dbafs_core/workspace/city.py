@@ -14,6 +14,8 @@ from dbafs_core.errors import DbafsError, NotReadyError
 from dbafs_core.geography import Grid, make_grid
 from dbafs_core.geography.area import derive_area
 from dbafs_core.geography.districts import Districts
+from dbafs_core.geography.line import LINE
+from dbafs_core.geography.metric import Metric
 from dbafs_core.geography.names import PlaceNames
 from dbafs_core.geography.roads import Roads, StraightRoads
 from dbafs_core.history import FleetChoice, History, PositionHistory, RecordedHistory
@@ -24,9 +26,11 @@ from dbafs_core.parallel import Executor
 from dbafs_core.settings import Settings
 from dbafs_core.settings.file import FILE_NAME, read_settings, write_settings
 from dbafs_core.storage import Store
+from dbafs_core.streets.city_streets import CityStreets
 from dbafs_core.workspace.fleets import known_choice, vehicle_noun
 from dbafs_core.workspace.stored import clusters as stored_clusters
 from dbafs_core.workspace.stored import districts as stored_districts
+from dbafs_core.workspace.stored import streets as stored_streets
 
 Service = TypeVar("Service")
 
@@ -53,7 +57,7 @@ class City:
             )
         self._opened_read_only = read_only
         self._settings, self._history, self._clusters, self._area = (Memo(1) for _ in range(4))
-        self._districts = Memo(1)
+        self._districts, self._streets = Memo(1), Memo(1)
         self._services = Memo(100)
         self._known_fleets, self._nouns = Memo(1), Memo(FLEETS_KEPT_OPEN)
         self._fleets = fleet_cache()
@@ -103,7 +107,7 @@ class City:
     def history(self, fleet: FleetChoice = WHOLE_FLEET) -> History:
         """Of the available vehicles, or those of one operator or type. Refuses an unknown one."""
         settings = self.settings
-        version = self.data_revision(), settings.history, settings.compute
+        version = self.data_revision(), settings.history, settings.compute, self.metric()
         histories = self._history.get(version, lambda: Memo(FLEETS_KEPT_OPEN))
         return histories.get(fleet, lambda: self._open_history(fleet))
 
@@ -141,11 +145,22 @@ class City:
         if clusters is None:
             self.history()  # having no data is the more basic lack
             raise NotReadyError("The city has no clusters yet. Run `dbafs update`.")
+        if clusters.cell_data.metric != self.metric().fingerprint:
+            raise NotReadyError(
+                "Walks are no longer measured as when the clusters were made. Run `dbafs update`."
+            )
         return clusters
 
     def clusters_if_any(self) -> Clusters | None:
+        """Whatever metric they were made by, so good for their area and grid only."""
+        districts = self.districts()
+
+        def load() -> Clusters | None:
+            clusters = stored_clusters.load_clusters(self.store)
+            return None if clusters is None else clusters.in_districts(districts)
+
         revision = self.store.results.revision(stored_clusters.KIND)
-        return self._clusters.get(revision, lambda: stored_clusters.load_clusters(self.store))
+        return self._clusters.get((revision, districts), load)
 
     def area(self) -> shapely.Geometry:
         """The area that the clusters cover or, before there are any, the one they would."""
@@ -179,16 +194,35 @@ class City:
     def lay_grid(self, area: shapely.Geometry) -> Grid:
         return make_grid(area, self.settings.clustering.cell_size_m, self.settings.clustering.crs)
 
+    def streets(self) -> CityStreets | None:
+        def load() -> CityStreets | None:
+            street_map = stored_streets.load_streets(self.store)
+            return None if street_map is None else CityStreets(street_map)
+
+        return self._streets.get(self.store.results.revision(stored_streets.KIND), load)
+
+    def walked_streets(self) -> CityStreets | None:
+        """The streets, if walks follow them."""
+        return self.streets() if self.settings.streets.walk else None
+
+    def metric(self) -> Metric:
+        """How walks are measured. It is every history's `metric`."""
+        streets = self.walked_streets()
+        return LINE if streets is None else streets.metric
+
     def roads(self, line_speed_kmh: float | None = None) -> Roads:
         """What vans drive on. The speed is for a city without streets."""
-        return StraightRoads(line_speed_kmh or self.settings.planning.van_speed_kmh)
+        streets = self.streets()
+        by_street = streets and streets.roads(self.settings.streets.share_of_limit)
+        return by_street or StraightRoads(line_speed_kmh or self.settings.planning.van_speed_kmh)
 
     def districts(self) -> Districts | None:
         revision = self.store.results.revision(stored_districts.KIND)
         return self._districts.get(revision, lambda: stored_districts.load_districts(self.store))
 
     def place_names(self) -> PlaceNames:
-        return PlaceNames(None, self.districts())
+        streets = self.streets()
+        return PlaceNames(None if streets is None else streets.names, self.districts())
 
     def _open_history(self, fleet: FleetChoice) -> History:
         if fleet != WHOLE_FLEET:
@@ -200,6 +234,7 @@ class City:
                 self.settings.history,
                 self.executor,
                 self._fleets,
+                metric=self.metric(),
                 availability=Availability(self.settings.availability, fleet),
             )
         if series := self.store.recorded.load():

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from dbafs_core.workspace.live.sources import Sources
     from dbafs_core.workspace.services.demand import Demand
     from dbafs_core.workspace.services.diagnostics import Diagnostics
+    from dbafs_core.workspace.services.districts import CityDistricts
     from dbafs_core.workspace.services.evaluation import Evaluation
     from dbafs_core.workspace.services.forecasting import Forecasting
     from dbafs_core.workspace.services.periodicity import Periodicity
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from dbafs_core.workspace.services.planning import Planning
     from dbafs_core.workspace.services.regimes import Regimes
     from dbafs_core.workspace.services.reports import Reports
+    from dbafs_core.workspace.services.streets import Streets
 
 MAX_SERIES_DAYS = 3660
 
@@ -154,6 +156,7 @@ class Workspace:
         times = found.times.tz_convert(self.timezone).rename("time")
         series = pd.Series(found.metres[0], times, name="distance_m")
         series.attrs["offset_m"] = float(found.offset_m[0])
+        series.attrs["metric"] = history.metric.name
         return series
 
     def cluster(
@@ -178,7 +181,11 @@ class Workspace:
     def fit(self, *, until: TimeLike | None = None, progress: Progress = silent) -> "FittedModels":
         """Run the model loop. Clusters are made first if there are none from before `until`."""
         clusters = self.city.clusters_if_any()
-        if clusters is None or (until is not None and clusters.end > self.city.time(until)):
+        if (
+            clusters is None
+            or clusters.cell_data.metric != self.city.metric().fingerprint
+            or (until is not None and clusters.end > self.city.time(until))
+        ):
             self.cluster(until=until, progress=part(progress, 0, 0.3))
             progress = part(progress, 0.3, 1)
         return self.forecasting.fit(until, progress)
@@ -247,6 +254,20 @@ class Workspace:
         from dbafs_core.workspace.live.sources import Sources
 
         return self.city.service(Sources)
+
+    @property
+    def streets(self) -> "Streets":
+        """Add streets, choose whether walks follow them, and get their lines for a map."""
+        from dbafs_core.workspace.services.streets import Streets
+
+        return self.city.service(Streets)
+
+    @property
+    def districts(self) -> "CityDistricts":
+        """Add districts, and measure how well each is served."""
+        from dbafs_core.workspace.services.districts import CityDistricts
+
+        return self.city.service(CityDistricts)
 
     @property
     def forecasting(self) -> "Forecasting":

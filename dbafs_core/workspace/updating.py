@@ -52,6 +52,8 @@ def cluster_loop_state(city: City) -> LoopState:
     clusters, settings = city.clusters_if_any(), city.settings
     if clusters is None:
         return LoopState(None, None, "it has not run yet")
+    if clusters.cell_data.metric != city.metric().fingerprint:
+        return LoopState(clusters.start, clusters.end, "walks are now measured differently")
     given = city.given_area()
     if given is not None and not given.equals(clusters.area):
         return LoopState(clusters.start, clusters.end, "the system area has changed")

@@ -56,20 +56,28 @@ def read_polygons(
 ) -> BaseGeometry:
     """The union of a file's polygons in WGS 84. `crs` is for files that do not name theirs."""
     shapes = geojson_shapes(document)
-    layers = [(shapes, declared_crs(document))] if shapes else _layers(file, limits)
+    layers = [(shapes, declared_crs(document))]
+    if not shapes:
+        frames = read_layers(file, limits)
+        layers = [(list(frame.geometry), frame.crs and frame.crs.to_wkt()) for frame in frames]
     union = polygon_union(
         to_wgs84(polygon_union(shapes), own_crs or crs) for shapes, own_crs in layers
     )
     if union.is_empty:
         raise UnreadableFileError(file.name, "holds no polygons. Give a file with an outline.")
-    west, south, east, north = union.bounds
+    check_degrees(file, union.bounds)
+    return union
+
+
+def check_degrees(file: InputFile, bounds: Iterable[float]) -> None:
+    """Refuse shapes whose bounds cannot be longitudes and latitudes."""
+    west, south, east, north = bounds
     if max(-west, east) > 180 or max(-south, north) > 90:
         raise UnreadableFileError(
             file.name,
             f"has coordinates such as ({west:.7g}, {south:.7g}) that are not longitude and "
             "latitude. Save it with its coordinate system (a shapefile needs its .prj file).",
         )
-    return union
 
 
 def geojson_shapes(document: Any) -> list[BaseGeometry]:
@@ -103,8 +111,16 @@ def to_wgs84(shape: BaseGeometry, crs: str | None) -> BaseGeometry:
     return shapely.transform(shape, lambda x, y: to_lat_lon(x, y, crs)[::-1], interleaved=False)
 
 
-def _layers(file: InputFile, limits: LimitSettings) -> list[tuple[list[BaseGeometry], str | None]]:
+def read_layers(
+    file: InputFile, limits: LimitSettings, near: BaseGeometry | None = None
+) -> list[Any]:
+    """A GeoDataFrame for each layer. Shapes that are not `near`, in WGS 84, may be left out."""
     import geopandas
+    import pyogrio
+
+    def box(layer: str) -> Any:
+        known = near is not None and pyogrio.read_info(gdal_path(file), layer=layer)["crs"]
+        return geopandas.GeoSeries([near], crs=4326) if known else None
 
     check_zip_size(file, limits)
     _refuse_references(file)
@@ -117,10 +133,10 @@ def _layers(file: InputFile, limits: LimitSettings) -> list[tuple[list[BaseGeome
         with gdal_errors_explained(file):
             layers = geopandas.list_layers(gdal_path(file)).dropna()["name"]
             frames = [
-                geopandas.read_file(gdal_path(file), layer=name, on_invalid="fix")
+                geopandas.read_file(gdal_path(file), layer=name, bbox=box(name), on_invalid="fix")
                 for name in layers
             ]
-    return [(list(frame.geometry), frame.crs and frame.crs.to_wkt()) for frame in frames]
+    return frames
 
 
 def _refuse_references(file: InputFile) -> None:
@@ -130,5 +146,5 @@ def _refuse_references(file: InputFile) -> None:
     marks = (b"<ogrvrtdatasource", b"<ogrwfsdatasource", b"wfs_capabilities", b"gdal_streamed_alg")
     if any(mark in start for mark in marks):
         raise UnreadableFileError(
-            file.name, "only points to other data. Save the polygons as GeoJSON or GeoPackage."
+            file.name, "only points to other data. Save the shapes as GeoJSON or GeoPackage."
         )

@@ -50,7 +50,9 @@ class Clustering:
         trial = self._loop.get(version, lambda: ClusterLoop(stored.cell_data, settings)).run(
             k, alpha
         )
-        return replace(trial, clusters=trial.clusters.named_after(stored))
+        return replace(
+            trial, clusters=trial.clusters.in_districts(stored.districts).named_after(stored)
+        )
 
     def apply(self, k: int, alpha: float) -> Clusters:
         """Store a trial. Values other than the automatic ones are pinned for later loops."""
@@ -65,7 +67,9 @@ class Clustering:
     def apply_labels(self, labels: IntArray, origin: str, progress: Progress = silent) -> Clusters:
         """Store any labelling of the grid's cells, after the loop's splitting and merging."""
         stored = self._city.clusters_if_any()
-        cells = self.read_cells(None, progress) if stored is None else stored.cell_data
+        cells = None if stored is None else stored.cell_data
+        if cells is None or cells.metric != self._city.metric().fingerprint:
+            cells = self.read_cells(None, progress)
         if len(labels) != len(cells.grid):
             raise DbafsError(
                 f"There are {len(labels)} labels for {len(cells.grid)} cells. "
@@ -98,12 +102,14 @@ class Clustering:
         distances = history.distances(grid.lat, grid.lon, start, end)
         _check(distances, grid.cell_size_m, period_in_words(start, end, city.timezone))
         pickups = history.pickups(start, end, part(progress, 0.3, 1))
-        return summarise_cells(
+        cells = summarise_cells(
             area, grid, distances, pickups, (start, end), history.step, city.timezone
         )
+        return replace(cells, metric=history.metric.fingerprint)
 
     def _save(self, clusters: Clusters) -> Clusters:
         self._city.require_writable()
+        clusters = clusters.in_districts(self._city.districts())
         if (earlier := self._city.clusters_if_any()) is not None:
             clusters = clusters.named_after(earlier)
         save_clusters(self._city.store, clusters)

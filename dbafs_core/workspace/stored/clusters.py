@@ -7,11 +7,13 @@ import pandas as pd
 import shapely
 
 from dbafs_core.clustering import Cells, Cluster, Clusters
+from dbafs_core.geography.line import LINE
 from dbafs_core.storage import Store
 from dbafs_core.workspace.stored.grid import cell_table, grid_document, load_grid
 
 KIND = "clusters"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1 does not name its metric, which was always the straight line."""
 
 
 def save_clusters(store: Store, clusters: Clusters) -> None:
@@ -19,13 +21,14 @@ def save_clusters(store: Store, clusters: Clusters) -> None:
     document = {
         "k": clusters.k,
         "alpha": clusters.alpha,
+        "metric": cells.metric,
         "origin": clusters.origin,
         "start": cells.start.isoformat(),
         "end": cells.end.isoformat(),
         "observed_days": cells.observed_days,
         "grid": grid_document(grid),
         "area": json.loads(shapely.to_geojson(cells.area)),
-        "clusters": clusters.to_geojson(),
+        "clusters": clusters.in_districts(None).to_geojson(),
     }
     tables = {
         "cells": cell_table(grid).assign(cluster=clusters.labels, pickups=cells.pickups),
@@ -53,6 +56,7 @@ def load_clusters(store: Store) -> Clusters | None:
         statistics=tables["statistics"],
         pickups=pickups,
         pickups_per_hour=tables["week"]["pickups_per_hour"].to_numpy(),
+        metric=document.get("metric", LINE.fingerprint),
     )
     each = tuple(
         Cluster(**feature["properties"], outline=shapely.geometry.shape(feature["geometry"]))

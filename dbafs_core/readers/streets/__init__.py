@@ -1,0 +1,1 @@
+"""Streets from an OpenStreetMap extract, or from any file of lines."""
