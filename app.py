@@ -1,7 +1,5 @@
 """The forecast map, and the entry point of `streamlit run`."""
 
-import html
-
 import streamlit as st
 
 from dbafs_core import NotReadyError, OutsideAreaError, Workspace
@@ -46,19 +44,18 @@ def answer(workspace: Workspace, request: Request) -> Forecast | None:
             request.lat, request.lon, at=request.at, now=request.now, method=request.method
         )
     except OutsideAreaError:
-        say("That spot is outside the service area.", "Click inside the outline for a forecast.")
+        widgets.answer(
+            "That spot is outside the service area.", "Click inside the outline for a forecast."
+        )
         return None
     except NotReadyError as error:
         st.info(widgets.message(error), icon=":material/info:")
         return None
-    speed, noun = workspace.settings.dashboard.walking_speed_m_per_min, "bike"
-    say(words.sentence(forecast, speed, noun), words.range_sentence(forecast, request.walk_m, noun))
+    speed, noun = workspace.settings.dashboard.walking_speed_m_per_min, workspace.vehicle_noun
+    widgets.answer(
+        words.sentence(forecast, speed, noun), words.range_sentence(forecast, request.walk_m, noun)
+    )
     return forecast
-
-
-def say(headline: str, detail: str, reason: str = "") -> None:
-    lines = {"answer": headline, "range": detail, "reason": reason}
-    st.html("".join(f'<p class="dbafs-{k}">{html.escape(v)}</p>' for k, v in lines.items() if v))
 
 
 def draw_maps(workspace: Workspace, spot: Spot, layers: list[str]) -> None:
@@ -85,7 +82,7 @@ def draw_maps(workspace: Workspace, spot: Spot, layers: list[str]) -> None:
 
 
 def draw_details(workspace: Workspace, forecast: Forecast, walk_m: float) -> None:
-    outcome, noun = workspace.outcome(forecast), "bike"
+    outcome, noun = workspace.outcome(forecast), workspace.vehicle_noun
     speed = workspace.settings.dashboard.walking_speed_m_per_min
     by_time, by_walk = st.columns(2)
     with by_time:

@@ -43,6 +43,12 @@ def context_line(workspace: Workspace, *details: str) -> None:
     st.html(f'<p class="dbafs-context">{badge}{text}</p>')
 
 
+def answer(headline: str, *details: str) -> None:
+    """A page's one answer in plain words, with a line for each detail that is not empty."""
+    lines = [f'<p class="dbafs-range">{html.escape(each)}</p>' for each in details if each]
+    st.html(f'<p class="dbafs-answer">{html.escape(headline)}</p>{"".join(lines)}')
+
+
 @contextmanager
 def progress_bar(heading: str = "") -> Iterator[Progress]:
     slot = st.empty()

@@ -1,7 +1,7 @@
 """The command that runs a backtest."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,18 +22,25 @@ commands = typer.Typer()
 
 @commands.command()
 def evaluate(
+    kind: Annotated[
+        str,
+        typer.Option(
+            help="The requests: clicks (as people use the map), anywhere, vehicles (on a parked "
+            "one) or pickups (the thesis's test: the nearest vehicle is about to be taken)."
+        ),
+    ] = "pickups",
     requests: Annotated[
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="A table of time, lat and lon. Default: the study's own requests, or pick-ups "
-            "after the fitted period.",
+            help="A table of time, lat and lon. Default: the study's own requests, or a sample "
+            "from after the fitted period.",
         ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every forecast as CSV.")
     ] = None,
-    count: Annotated[int, typer.Option(help="How many pick-ups to sample.")] = 500,
+    count: Annotated[int, typer.Option(help="How many requests to sample.")] = 500,
     seed: Annotated[int, typer.Option(min=0, help="Another seed draws another sample.")] = 0,
     hold_out: Annotated[
         bool,
@@ -50,46 +57,30 @@ def evaluate(
     protect_inputs(out, requests=requests)
     workspace = open_workspace(folder)
     with progress_bar() as progress:
-        backtest = workspace.evaluation.run(requests, count, progress, seed=seed, hold_out=hold_out)
+        backtest = workspace.evaluation.run(
+            requests, count, progress, seed=seed, hold_out=hold_out, kind=kind
+        )
     lines = [*_summary(backtest), *backtest.notes]
     if out is not None:
         write_csv(out, backtest.local_forecasts())
         lines.append(f"Wrote {out}.")
-    answer(workspace, as_json, _document(backtest), lines)
-
-
-def _document(backtest: "Backtest") -> dict[str, Any]:
-    from dbafs_core.clock import iso
-
-    scores, by_cluster = backtest.scores(), backtest.scores_by_cluster()
-    return {
-        "requests": len(backtest.requests),
-        "source": backtest.source,
-        **{
-            name: iso(getattr(backtest, name), backtest.timezone)
-            for name in ("start", "end", "fitted_until")
-        },
-        "methods": scores.to_dict("index"),
-        "clusters": [
-            {"id": cluster, "name": name, "methods": by_cluster.loc[cluster].to_dict("index")}
-            for cluster, name in backtest.cluster_names.items()
-            if cluster in by_cluster.index
-        ],
-        "best": scores.index[0],
-        "differences": backtest.differences(scores.index[0]).to_dict("index"),
-        "notes": backtest.notes,
-    }
+    answer(workspace, as_json, backtest.as_json(), lines)
 
 
 def _summary(backtest: "Backtest") -> list[str]:
     from dbafs_core.clock import period_in_words
-    from dbafs_core.figures.score_tables import rmse_table, score_text, verdict
+    from dbafs_core.evaluation.kinds import KINDS
+    from dbafs_core.figures.accuracy import tables
 
     period = period_in_words(backtest.start, backtest.end, backtest.timezone)
+    by_crps = backtest.ranked_by == "crps_m"
+    by_cluster = tables.crps_table(backtest) if by_crps else tables.rmse_table(backtest)
+    findings = tables.verdict, tables.lead_in_words, tables.gap_in_words
     return [
-        f"{len(backtest.requests):,} requests, {period}, each forecast a day ahead.\n",
-        score_text(backtest),
-        "\nMean RMSE in each cluster, in metres:",
-        rmse_table(backtest).to_string(index=False),
-        "\n" + verdict(backtest),
+        f"{len(backtest.requests):,} requests, {period}, each forecast a day ahead.",
+        *[KINDS[backtest.kind].meaning] * (backtest.source != "given"),
+        "\n" + tables.score_texts(backtest).to_string(index=False, na_rep="-"),
+        f"\nMean {'CRPS' if by_crps else 'RMSE'} in each cluster, in metres:",
+        by_cluster.to_string(index=False, na_rep="-"),
+        "\n" + " ".join(filter(None, (finding(backtest) for finding in findings))),
     ]

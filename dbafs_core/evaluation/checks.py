@@ -58,5 +58,5 @@ def notes_on(backtest: Backtest, outside_m: FloatArray, offset_m: FloatArray) ->
     }
     notes = [f"{what}: {count:,}." for what, count in counts.items() if count]
     if unobserved >= 0.005:
-        notes.append(f"{unobserved:.0%} of the lags have no observation, and are left out.")
+        notes.append(f"Lags left out, for lack of an observation: {unobserved:.0%}.")
     return tuple(notes)

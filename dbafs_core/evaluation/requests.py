@@ -1,13 +1,15 @@
-"""The requests of a backtest: where and when riders took a vehicle."""
+"""The requests of a backtest, and what followed them."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
-from dbafs_core.clock import DAY, WEEK
+from dbafs_core.clock import DAY, WEEK, steps_between
 from dbafs_core.clustering import Clusters
 from dbafs_core.geography import great_circle_m
-from dbafs_core.history import History
+from dbafs_core.history import History, PositionHistory
 
 MIN_PER_CLUSTER = 10
 LONGEST_TEST_PERIOD = 4 * WEEK
@@ -27,7 +29,7 @@ def period_to_sample(
     return max(fitted_until, end - LONGEST_TEST_PERIOD), end
 
 
-def sample_requests(
+def sample_pickups(
     pickups: pd.DataFrame, clusters: IntArray, count: int, seed: int
 ) -> pd.DataFrame:
     """Ten pick-ups of each cluster, and the rest of `count` from all the others, in order of time.
@@ -40,6 +42,43 @@ def sample_requests(
     return pickups.iloc[np.sort(chosen)].sort_values("time", kind="stable", ignore_index=True)
 
 
+def sample_places(
+    history: PositionHistory,
+    clusters: Clusters,
+    pickups: pd.DataFrame,
+    kind: str,
+    period: tuple[pd.Timestamp, pd.Timestamp],
+    count: int,
+    seed: int,
+) -> pd.DataFrame:
+    """Requests inside the area at any step that has vehicles, in order of time."""
+    random, sizes = np.random.default_rng(seed), history.fleet_size(*period)
+    steps = sizes.index[sizes > 0]
+    times = steps[random.integers(len(steps), size=3 * count)]
+    if kind == "vehicles":
+        fleets = filter(None, map(history.snapshot_at, times))
+        places = [random.choice(np.column_stack([each.lat, each.lon])) for each in fleets]
+        lat, lon = np.transpose(places)
+    else:
+        spots = pickups.iloc[random.integers(len(pickups), size=len(times))]
+        xy = np.array(clusters.grid.plane.to_xy(spots["lat"], spots["lon"]))
+        xy += random.normal(0, 60 if kind == "clicks" else 500, xy.shape)
+        lat, lon = clusters.grid.plane.to_lat_lon(*xy)
+    drawn = pd.DataFrame({"time": times, "lat": lat, "lon": lon})[clusters.contains(lat, lon)]
+    return drawn.head(count).sort_values("time", kind="stable", ignore_index=True)
+
+
+def at_any_time(requests: pd.DataFrame, step: pd.Timedelta, seed: int) -> pd.DataFrame:
+    """The same places, each at any step of the requests' period.
+
+    These are the clicks of recorded series, which know no other places.
+    """
+    first, last = requests["time"].min().ceil(step), requests["time"].max().ceil(step)
+    steps = steps_between(first, last, step)
+    times = steps[np.random.default_rng(seed).integers(len(steps), size=len(requests))]
+    return requests.assign(time=times).sort_values("time", kind="stable", ignore_index=True)
+
+
 def locate(requests: pd.DataFrame, clusters: Clusters) -> tuple[IntArray, FloatArray]:
     """Each request's cluster. Off the grid: that of the nearest cell, and the metres to it."""
     lat, lon, grid = requests["lat"].to_numpy(), requests["lon"].to_numpy(), clusters.grid
@@ -50,18 +89,28 @@ def locate(requests: pd.DataFrame, clusters: Clusters) -> tuple[IntArray, FloatA
     return ids, outside_m
 
 
-def outcomes(history: History, requests: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
-    """The distances at the lags after each request, and how far away they were measured."""
-    step, lags = history.step, DAY // history.step
-    metres, offset_m = np.full((len(requests), lags), np.nan), np.zeros(len(requests))
+class Outcomes(NamedTuple):
+    """By request: the last distance seen, those at each lag, and where they were measured."""
+
+    last_m: FloatArray
+    observed_m: FloatArray
+    offset_m: FloatArray
+
+
+def outcomes(history: History, requests: pd.DataFrame) -> Outcomes:
+    """The last distance is from the day before the request at most."""
+    step, lags, count = history.step, DAY // history.step, len(requests)
+    found = Outcomes(np.empty(count), np.empty((count, lags)), np.empty(count))
     origins = pd.DatetimeIndex(requests["time"]).floor(step)
     days = origins.floor("D")
     for day in days.unique():
         rows = np.flatnonzero(days == day)
         places = requests["lat"].iloc[rows], requests["lon"].iloc[rows]
-        found = history.distances(*places, origins[rows].min(), origins[rows].max() + DAY)
-        ahead = found.times.get_indexer(origins[rows])[:, None] + np.arange(1, lags + 1)
+        seen = history.distances(*places, origins[rows].min() - DAY, origins[rows].max() + DAY)
+        around = seen.times.get_indexer(origins[rows])[:, None] + np.arange(-lags, lags + 1)
         # The last snapshot stands for a little while, but is no outcome of a later step.
-        known = np.where(found.times <= history.last, found.metres, np.nan)
-        metres[rows], offset_m[rows] = np.take_along_axis(known, ahead, axis=1), found.offset_m
-    return metres, offset_m
+        known = np.where(seen.times <= history.last, seen.metres, np.nan)
+        before, after = np.hsplit(np.take_along_axis(known, around, axis=1), [lags + 1])
+        found.last_m[rows] = pd.DataFrame(before).ffill(axis=1).iloc[:, -1]
+        found.observed_m[rows], found.offset_m[rows] = after, seen.offset_m
+    return found

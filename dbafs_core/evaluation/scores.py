@@ -7,8 +7,38 @@ import pandas as pd
 
 from dbafs_core.arrays import FloatArray
 
+WALK_STEP_M = 20
+WALKS_M = np.arange(WALK_STEP_M / 2, 600, WALK_STEP_M)
+"""CRPS is the Brier score of the chance of a vehicle, integrated over these walks."""
+
 MIN_BOOTSTRAP_DAYS = 3
 _RESAMPLES = 4000
+
+
+def crps_m(chances: FloatArray, observed_m: FloatArray) -> FloatArray:
+    """From the chances of a vehicle within each of `WALKS_M`, along the last axis."""
+    brier = (chances - (observed_m[..., None] <= WALKS_M)) ** 2
+    return np.where(np.isnan(observed_m), np.nan, WALK_STEP_M * brier.sum(axis=-1))
+
+
+def certain_crps_m(forecast_m: FloatArray, observed_m: FloatArray) -> FloatArray:
+    """The CRPS of a forecast that is sure of one distance."""
+    walks_between = np.searchsorted(WALKS_M, forecast_m) - np.searchsorted(WALKS_M, observed_m)
+    return np.where(np.isnan(forecast_m + observed_m), np.nan, WALK_STEP_M * np.abs(walks_between))
+
+
+def tally_chances(chances: FloatArray, observed_m: FloatArray) -> pd.DataFrame:
+    """By request and tenth: how many chances were stated, their sum, and how many came true.
+
+    `chances` has shape (requests, lags, walks).
+    """
+    known = np.isfinite(observed_m[..., None] + chances)
+    stated, happened = chances[known], (observed_m[..., None] <= WALKS_M)[known]
+    bins = 10 * np.nonzero(known)[0] + np.minimum(10 * stated, 9).astype(int)
+    used = np.flatnonzero(np.bincount(bins))
+    weights = {"chances": None, "stated": stated, "happened": happened}
+    sums = {name: np.bincount(bins, each)[used] for name, each in weights.items()}
+    return pd.DataFrame({"request": used // 10, "tenth": used % 10, **sums})
 
 
 def interval_score_m(
@@ -35,8 +65,10 @@ def score_each(forecasts: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def bootstrap_interval(values: FloatArray, days: np.ndarray) -> tuple[float, float]:
-    """A 95% interval for the mean of `values`, by resampling whole days; NaN with too few.
+def bootstrap_interval(
+    values: FloatArray, days: np.ndarray, weights: FloatArray | float = 1
+) -> tuple[float, float]:
+    """A 95% interval for the weighted mean of `values`, by resampling days; NaN with too few.
 
     The requests of a day share its weather and its fleet, so they are not independent. Plain
     percentiles are too narrow for a week of days, so these are Hesterberg's expanded ones.
@@ -44,7 +76,8 @@ def bootstrap_interval(values: FloatArray, days: np.ndarray) -> tuple[float, flo
     from scipy.special import ndtr, stdtrit
 
     day_numbers = pd.factorize(days)[0]
-    totals, counts = np.bincount(day_numbers, values), np.bincount(day_numbers)
+    totals = np.bincount(day_numbers, weights * values)
+    counts = np.bincount(day_numbers, weights * np.ones(len(values)))
     size = len(counts)
     if size < MIN_BOOTSTRAP_DAYS:
         return math.nan, math.nan

@@ -2,6 +2,7 @@
 
 import tempfile
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -48,7 +49,9 @@ def build_demo(folder: Path, scenario: Scenario = DEMO, progress: Progress = sil
         until = scenario.polls[-1] - min(WEEK, (scenario.polls[-1] - scenario.polls[0]) / 5)
         city.service(Clustering).run(until=until, progress=part(progress, 0.3, 0.45))
         city.service(Forecasting).fit(until=until, progress=part(progress, 0.45, 0.85))
-        city.service(Evaluation).run(count=BACKTEST_REQUESTS, progress=part(progress, 0.85, 1))
+        backtest = partial(city.service(Evaluation).run, count=BACKTEST_REQUESTS)
+        backtest(kind="clicks", progress=part(progress, 0.85, 0.93))
+        backtest(kind="pickups", progress=part(progress, 0.93, 1))
         city.store.results.save(FINISHED_KIND, FINISHED_FORMAT_VERSION, {})
     city.store.close()
 

@@ -8,15 +8,17 @@ from playwright.sync_api import expect
 from scipy.ndimage import binary_erosion
 
 from benchmarks.browser import WAIT_MS, choose, click_deck, settle
-from dbafs_core.figures.score_tables import verdict
+from dbafs_core.figures.accuracy.tables import verdict
 
 
 def test_filters_and_a_click_on_the_map(page, serve, small_city):
     backtest = small_city.evaluation.stored()
     page.goto(f"{serve(small_city)}/accuracy")
     settle(page)
+    expect(page.get_by_text(verdict(small_city.evaluation.stored("clicks")))).to_be_visible()
+    expect(page.locator(".js-plotly-plot")).to_have_count(8)
+    page.get_by_role("radio", name="Thesis's test").click()
     expect(page.get_by_text(verdict(backtest))).to_be_visible()
-    expect(page.locator(".js-plotly-plot")).to_have_count(5)
 
     cluster = backtest.requests.cluster.mode()[0]
     name, part = backtest.cluster_names[cluster], backtest.select([cluster], ["naive"])
@@ -24,7 +26,8 @@ def test_filters_and_a_click_on_the_map(page, serve, small_city):
     expect(page.get_by_text(verdict(backtest.select([cluster])))).to_be_visible()
 
     request, rmse_m = list(part.request_rmse_m["naive"].items())[-1]
-    page.goto(f"{page.url}&method=naive&request={request}")
+    as_released = page.url.replace("kind=pickups", "")
+    page.goto(f"{as_released}&method=naive&request={request}")
     expect(page.get_by_text(verdict(part))).to_be_visible()
     opened = page.get_by_text(re.compile(r"Request \d+: .* The RMSE of naive is"))
     expect(opened).to_contain_text(f"Request {request}:")
@@ -54,9 +57,10 @@ def an_orange_dot(drawn):
 
 def test_a_first_backtest_is_one_press_away(page, serve, small_city, copy_of):
     city = copy_of(small_city)
-    city.city.store.results.delete("backtest")
-    page.goto(f"{serve(city)}/accuracy")
-    expect(page.get_by_text("There is no backtest yet")).to_be_visible()
+    city.city.store.results.delete("backtest_clicks")
+    page.goto(f"{serve(city)}/accuracy?kind=clicks")
+    expect(page.get_by_text("There is no backtest on clicks yet")).to_be_visible()
+    expect(page.get_by_text("won the validation")).to_be_visible()
     page.get_by_role("button", name="Run a backtest").click()
-    expect(page.get_by_text("500 requests sampled from pick-ups")).to_be_visible(timeout=240_000)
-    expect(page.get_by_text(verdict(city.evaluation.stored()))).to_be_visible()
+    expect(page.get_by_text("500 requests sampled")).to_be_visible(timeout=240_000)
+    expect(page.get_by_text(verdict(city.evaluation.stored("clicks")))).to_be_visible()

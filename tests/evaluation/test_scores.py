@@ -4,9 +4,9 @@ import pytest
 
 from dbafs_core.errors import DbafsError
 from dbafs_core.evaluation import Backtest
-from dbafs_core.evaluation.requests import sample_requests
+from dbafs_core.evaluation.requests import sample_pickups
 from dbafs_core.evaluation.scores import bootstrap_interval, interval_score_m
-from dbafs_core.figures.score_tables import coverage_table, rmse_table, verdict
+from dbafs_core.figures.accuracy.tables import coverage_table, lead_in_words, rmse_table, verdict
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def backtest():
 
 def test_scores_worked_by_hand(backtest):
     assert backtest.scores().index.tolist() == ["mean", "naive"]
-    assert backtest.scores().loc["mean"].to_dict() == pytest.approx(
+    assert backtest.scores().loc["mean"].dropna().to_dict() == pytest.approx(
         {
             "requests": 2,
             "rmse_m": 1250**0.5 / 2,
@@ -64,14 +64,17 @@ def test_tables_by_cluster_keep_a_cluster_that_is_named_all(backtest):
 
 def test_a_selection_scores_only_its_part(backtest):
     assert backtest.select([2], ["naive"]).scores()["rmse_m"].to_dict() == {"naive": 100}
-    assert verdict(backtest.select([2], ["naive"])) == "The naive method has an RMSE of 100 m."
+    assert (
+        verdict(backtest.select([2], ["naive"]))
+        == "On pick-ups, the naive method has an RMSE of 100 m."
+    )
 
 
 def test_one_day_gives_a_difference_but_no_interval(backtest):
     difference_m, lower_m, _ = backtest.differences("mean").loc["naive"]
     assert difference_m == pytest.approx((10250**0.5 + 100 - 1250**0.5) / 2)
     assert np.isnan(lower_m)
-    assert "3 days" in verdict(backtest)
+    assert "3 days" in lead_in_words(backtest)
     with pytest.raises(DbafsError, match="naive, mean"):
         backtest.differences("best")
 
@@ -95,10 +98,10 @@ def test_every_cluster_gets_ten_requests_or_all_that_it_has(seed, count, size):
     rng = np.random.default_rng(seed)
     clusters = rng.permutation(np.repeat([0, 1, 2, 3], [50, 2000, 30, 4]))
     pickups = pd.DataFrame({"time": np.arange(len(clusters)), "cluster": clusters})
-    requests = sample_requests(pickups, clusters, count, seed)
+    requests = sample_pickups(pickups, clusters, count, seed)
     counts = requests["cluster"].value_counts()
     assert len(requests) == requests["time"].nunique() == size
     assert 0 not in counts
     assert counts[[1, 2]].min() >= 10
     assert counts[3] == 4
-    assert requests.equals(sample_requests(pickups, clusters, count, seed))
+    assert requests.equals(sample_pickups(pickups, clusters, count, seed))

@@ -1,4 +1,4 @@
-"""The report's drawings of the data, the clusters, the outlook and the accuracy."""
+"""The report's drawings of the data, the clusters and the outlook."""
 
 import numpy as np
 import pandas as pd
@@ -6,18 +6,16 @@ from matplotlib.dates import AutoDateLocator, DateFormatter
 
 from dbafs_core.clustering import Clusters
 from dbafs_core.clustering.summaries import statistics_table
-from dbafs_core.evaluation import Backtest
 from dbafs_core.figures import style
 from dbafs_core.figures.outlook import MEASURES, clock_ticks
 from dbafs_core.figures.report.canvas import WIDTH_IN, Panel
 from dbafs_core.figures.report.maps import PrintMap
-from dbafs_core.figures.style import ACCENT, HIGHLIGHT, INK, METHOD_COLOURS, ORANGES
+from dbafs_core.figures.style import ACCENT, HIGHLIGHT, INK, ORANGES
 from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_core.planning.pickup_rates import HOUR
 from dbafs_core.planning.texts import amount
 
 HALF_IN, CLUSTER_MAP_IN = 3.35, 4.0
-METHOD_DASHES = {"adaptive": "-", "dbafs": "--", "mean": "-.", "naive": ":"}
 
 
 def draw_data(pickups_by_day: pd.Series, fleet: pd.Series | None, panel: Panel) -> None:
@@ -94,23 +92,6 @@ def draw_outlook(outlook: Outlook, places: pd.DataFrame, panel: Panel) -> None:
     axes.set_xticks(ticks, steps["time"].dt.strftime("%a %H:%M")[ticks])
     axes.set(title="Pick-ups an hour in the whole city", xlim=(0, len(steps) - 1), ylim=(0, None))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, borderaxespad=0)
-
-
-def draw_accuracy(backtest: Backtest, panel: Panel) -> None:
-    by_hour, by_lag = backtest.rmse_by_hour(), backtest.rmse_by_lag()
-    by_lag.index = by_lag.index * backtest.step_minutes / 60
-    top_m, width = 1.08 * max(by_hour.max().max(), by_lag.max().max()), HALF_IN - 0.55
-    for left, table, title, across in (
-        (0.55, by_hour, "Error by hour of the day", f"Hour ({backtest.timezone})"),
-        (WIDTH_IN - width - 0.1, by_lag, "Error by lag", "Hours ahead"),
-    ):
-        axes = panel.axes(left, 0.25, width, 1.9)
-        for method in backtest.methods:
-            colour, dashes = METHOD_COLOURS[method], METHOD_DASHES[method]
-            axes.plot(table[method], color=colour, linestyle=dashes, linewidth=1.3, label=method)
-        axes.set(title=title, xlabel=across, ylabel="RMSE (m)", xticks=range(0, 25, 6))
-        axes.set(xlim=(0, 24), ylim=(0, top_m))
-    axes.legend(loc="lower right", ncols=2, handlelength=2.2)
 
 
 def _cells(

@@ -6,10 +6,8 @@ import pandas as pd
 
 from dbafs_core.clock import in_words, period_in_words
 from dbafs_core.clustering import Clusters
-from dbafs_core.evaluation import Backtest
 from dbafs_core.figures.report import drawings, plan_drawings
 from dbafs_core.figures.report.document import Drawing, Section
-from dbafs_core.figures.score_tables import verdict
 from dbafs_core.planning import texts
 from dbafs_core.planning.outlook.cell_demand import PickupRecord
 from dbafs_core.planning.outlook.city_outlook import Outlook
@@ -106,36 +104,6 @@ def shortage_section(outlook: Outlook, period: Period) -> Section:
     lead = f"Where to add vehicles for {texts.target_in_words(period, outlook.timezone)}."
     table = texts.places_table(outlook.worst_places(10, period.start, period.end))
     return Section("plan", TITLES["plan"], lead, table=table, notes=[texts.NO_POSITIONS])
-
-
-def accuracy_section(backtest: Backtest) -> Section:
-    period = period_in_words(backtest.start, backtest.end, backtest.timezone)
-    lead = (
-        f"{verdict(backtest)} The test used {len(backtest.requests):,} requests from {period}, "
-        "which the models had not seen."
-    )
-    description = "Each method's error by hour of the day and by how far ahead it forecasts"
-    drawing = Drawing(partial(drawings.draw_accuracy, backtest), 2.6, description)
-    scores = backtest.scores().reset_index()
-    table = pd.DataFrame(
-        {
-            "Method": scores["method"],
-            "RMSE": scores["rmse_m"].map("{:,.0f} m".format),
-            "MAE": scores["mae_m"].map("{:,.0f} m".format),
-            "Inside the 80% interval": scores["coverage_80"].map("{:.1%}".format),
-            "Inside the 95% interval": scores["coverage_95"].map("{:.1%}".format),
-        }
-    )
-    explanation = (
-        "RMSE and MAE are the root mean square and the mean absolute error of the forecast "
-        "distance to the nearest vehicle. A method's RMSE is the mean over requests; the charts "
-        "pool all forecasts, which gives higher figures. The adaptive method learns from a place's "
-        "recent history and its surroundings; dbafs is a seasonal ARIMA model for each cluster; "
-        "mean and naive repeat the recent average and the last value."
-    )
-    return Section(
-        "accuracy", TITLES["accuracy"], lead, drawing, table, [*backtest.notes, explanation]
-    )
 
 
 def driver_sheet(plan: Plan, route: Route) -> Section:

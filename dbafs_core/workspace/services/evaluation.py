@@ -1,7 +1,7 @@
-"""Runs a city's backtest, and keeps the latest one."""
+"""Runs a city's backtest, and keeps the latest one of each kind."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,39 +10,47 @@ import pandas as pd
 
 from dbafs_core.clock import MINUTE, in_words
 from dbafs_core.clustering import ClusterLoop, Clusters
-from dbafs_core.errors import NotReadyError
+from dbafs_core.errors import DbafsError, NotReadyError
 from dbafs_core.evaluation import Backtest, checks
-from dbafs_core.evaluation.backtest import FORECAST_COLUMNS, Source
+from dbafs_core.evaluation.backtest import Source
+from dbafs_core.evaluation.kinds import KINDS, Kind, check_kind
 from dbafs_core.evaluation.requests import (
+    at_any_time,
     locate,
     outcomes,
     period_to_sample,
-    sample_requests,
+    sample_pickups,
+    sample_places,
     start_of_hold_out,
 )
+from dbafs_core.evaluation.tabulation import joined, tabulate
 from dbafs_core.forecasting.fitting.models import FittedModels
+from dbafs_core.forecasting.forecast_loop import ForecastLoop
+from dbafs_core.forecasting.intervals.distribution import Distribution
 from dbafs_core.forecasting.methods.forecaster import METHODS
+from dbafs_core.history import PositionHistory
 from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, part, silent
-from dbafs_core.settings.forecasting import Method
 from dbafs_core.workspace import study
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.services.clustering import Clustering
 from dbafs_core.workspace.services.forecasting import Forecasting
 from dbafs_core.workspace.stored import backtest as stored_backtest
-from dbafs_core.workspace.stored.models import MODELS_KIND
+from dbafs_core.workspace.stored.models import CONDITIONS_KIND, MODELS_KIND
 
 Requests: TypeAlias = Path | str | pd.DataFrame | None
 
 DEFAULT_COUNT = 500
 QUICK_COUNT = 100
+REQUESTS_AT_ONCE = 250
+"""Whole distributions are large, so only this many are held."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
     clusters: Clusters
     models: FittedModels
-    forecast: Callable[[pd.DataFrame, Sequence[Method], Progress], pd.DataFrame]
+    loop: ForecastLoop
 
     @property
     def end(self) -> pd.Timestamp:
@@ -50,9 +58,11 @@ class _Fit:
 
 
 class Evaluation:
+    """Backtests: every method on the same requests, in a period that the models have not seen."""
+
     def __init__(self, city: City) -> None:
         self._city = city
-        self._stored, self._quick = Memo(1), Memo(1)
+        self._stored, self._quick, self._trial = Memo(len(KINDS)), Memo(1), Memo(1)
 
     def run(
         self,
@@ -62,29 +72,84 @@ class Evaluation:
         *,
         seed: int = 0,
         hold_out: bool = False,
+        kind: str = "pickups",
     ) -> Backtest:
         """Forecast the day after each request by every method, and store the result.
 
-        `requests` holds time, lat and lon. By default they are the study's own, or else `count`
-        pick-ups after the fitted period. `hold_out` scores a trial fit, which is not stored and
-        leaves out the last week, or all from the first request.
+        It replaces the stored backtest of its kind only.
+
+        Parameters
+        ----------
+        requests : path or pandas.DataFrame, optional
+            A table of `time`, `lat` and `lon`. By default the study's own requests, or else a
+            sample from after the fitted period.
+        count : int
+            The size of the sample.
+        progress : callable, optional
+            Told what is being done, and the share that is finished.
+        seed : int
+            Another seed draws another sample.
+        hold_out : bool
+            Score a trial fit, which is not stored. It leaves out the last week, or all from the
+            first of the given requests.
+        kind : {"pickups", "clicks", "anywhere", "vehicles"}
+            Which requests to sample. On pick-ups, given ones too, the methods are told that the
+            nearest vehicle is about to be taken.
+
+        Returns
+        -------
+        Backtest
+
+        Raises
+        ------
+        NotReadyError
+            If there is no fit, or no data after it.
+        DbafsError
+            If the models have seen the requests' period, the kind needs positions that the city
+            lacks, or the workspace is read-only.
         """
         self._city.require_writable()
         revision = None if hold_out else self._city.store.results.revision(MODELS_KIND)
-        backtest = self._run(requests, count, seed, hold_out, progress)
+        backtest = self._run(check_kind(kind), requests, count, seed, hold_out, progress)
         stored_backtest.save_backtest(self._city, backtest, revision)
         return backtest
 
-    def stored(self) -> Backtest | None:
-        """The last result of `run`."""
-        return self._stored.get(self._version(), lambda: stored_backtest.load_backtest(self._city))
+    def stored(self, kind: str = "pickups") -> Backtest | None:
+        """Read the last result of `run` for one kind of request.
 
-    def latest(self, progress: Progress = silent) -> Backtest:
-        """The stored backtest or, with none, a small one that is not stored."""
-        return self.stored() or self._quick.get(
-            (self._version(), self._city.data_revision()),
-            lambda: self._run(None, QUICK_COUNT, 0, self.needs_hold_out(), progress),
+        Parameters
+        ----------
+        kind : {"pickups", "clicks", "anywhere", "vehicles"}
+
+        Returns
+        -------
+        Backtest or None
+            None if there has been none.
+        """
+        known = check_kind(kind)
+        load = partial(stored_backtest.load_backtest, self._city, known)
+        return self._stored.get(self._version(known), load)
+
+    def latest(self, progress: Progress = silent, *, kind: str = "pickups") -> Backtest:
+        """The stored backtest of a kind or, with none, one of 100 requests that is not stored."""
+        known = check_kind(kind)
+        return self.stored(known) or self._quick.get(
+            (self._version(known), self._city.data_revision()),
+            lambda: self._run(known, None, QUICK_COUNT, 0, self.needs_hold_out(), progress),
         )
+
+    def kinds(self) -> list[Kind]:
+        """The kinds of request that can be sampled here, with the one that matters most first.
+
+        That is clicks, except in the study: it has no positions, and was made for its own test.
+        """
+        has_positions = isinstance(self._city.history(), PositionHistory)
+        return list(KINDS) if has_positions else ["pickups", "clicks"]
+
+    def stored_kinds(self) -> list[Kind]:
+        """Those of `kinds` that have a stored backtest."""
+        revision = self._city.store.results.revision
+        return [kind for kind in self.kinds() if revision(stored_backtest.stored_name(kind))]
 
     def needs_hold_out(self) -> bool:
         """Whether the fit has seen the study's requests, or leaves under a day to sample from."""
@@ -93,25 +158,38 @@ class Evaluation:
             return bool(own["time"].min() < fitted_until)
         return (self._city.history().last - fitted_until).days < 1
 
-    def _version(self) -> tuple[object, ...]:
-        kinds = stored_backtest.KIND, MODELS_KIND
-        revisions = map(self._city.store.results.revision, kinds)
-        return *revisions, self._city.clusters_if_any(), self._city.timezone
+    def _version(self, kind: Kind) -> tuple[object, ...]:
+        names = stored_backtest.stored_name(kind), MODELS_KIND
+        revisions = map(self._city.store.results.revision, names)
+        return kind, *revisions, self._city.clusters_if_any(), self._city.timezone
 
     def _run(
-        self, requests: Requests, count: int, seed: int, hold_out: bool, progress: Progress
+        self,
+        kind: Kind,
+        requests: Requests,
+        count: int,
+        seed: int,
+        hold_out: bool,
+        progress: Progress,
     ) -> Backtest:
-        city = self._city
-        checks.check_count(count, city.history())
+        city, history = self._city, self._city.history()
+        checks.check_count(count, history)
+        if kind not in self.kinds():
+            raise DbafsError(
+                f"Requests of the kind {kind} need the vehicles' positions, and this city has "
+                f"only recorded distances. Choose from: {', '.join(self.kinds())}."
+            )
         table, source = self._listed_requests(requests, count)
+        if table is not None and source == "study" and kind == "clicks":
+            table, source = at_any_time(table, history.step, seed), "sampled"
         if hold_out:
-            until = start_of_hold_out(city.history()) if table is None else table["time"].min()
+            until = start_of_hold_out(history) if table is None else table["time"].min()
             fit, progress = self._trial_fit(until, part(progress, 0, 0.7)), part(progress, 0.7, 1)
         else:
             fit = self._stored_fit()
         if table is None:
-            table = self._sample(fit, count, seed, part(progress, 0, 0.15))
-        backtest = self._backtest(fit, table, source, part(progress, 0.15, 1))
+            table = self._sample(fit, kind, count, seed, part(progress, 0, 0.15))
+        backtest = self._backtest(fit, table, kind, source, part(progress, 0.15, 1))
         if not hold_out:
             return backtest
         note = f"Scored on a trial fit to the data up to {in_words(fit.end, city.timezone)}."
@@ -119,19 +197,27 @@ class Evaluation:
 
     def _stored_fit(self) -> _Fit:
         forecasting = self._city.service(Forecasting)
-        return _Fit(self._city.clusters(), forecasting.models(), forecasting.forecast_requests)
+        return _Fit(self._city.clusters(), forecasting.models(), forecasting.forecast_loop())
 
     def _trial_fit(self, until: pd.Timestamp, progress: Progress) -> _Fit:
+        """Kept, since one kind of request is often scored after another."""
         city, settings, clusters = self._city, self._city.settings.clustering, self._city.clusters()
         until = min(until, city.training_period(settings.weeks)[1])
-        if clusters.end > until:
-            cells = city.service(Clustering).read_cells(until, part(progress, 0, 0.2))
-            trial = ClusterLoop(cells, settings).run(settings.k, settings.alpha)
-            clusters = trial.clusters.named_after(clusters)
         forecasting = city.service(Forecasting)
-        loop = replace(forecasting.model_loop(until), clusters=clusters)
-        models = loop.run(part(progress, 0.2, 1))
-        return _Fit(clusters, models, forecasting.forecast_loop(models, clusters).requests)
+
+        def fit() -> tuple[Clusters, FittedModels]:
+            unseeing = clusters
+            if clusters.end > until:
+                cells = city.service(Clustering).read_cells(until, part(progress, 0, 0.2))
+                trial = ClusterLoop(cells, settings).run(settings.k, settings.alpha)
+                unseeing = trial.clusters.named_after(clusters)
+            loop = replace(forecasting.model_loop(until), clusters=unseeing)
+            return unseeing, loop.run(part(progress, 0.2, 1))
+
+        conditions = city.store.results.revision(CONDITIONS_KIND)
+        inputs = until, city.history(), clusters, conditions, city.settings.model_dump_json()
+        unseeing, models = self._trial.get(inputs, fit)
+        return _Fit(unseeing, models, forecasting.forecast_loop(models, unseeing))
 
     def _listed_requests(self, given: Requests, count: int) -> tuple[pd.DataFrame | None, Source]:
         from dbafs_core.readers.inputs.requests import read_requests
@@ -144,7 +230,9 @@ class Evaluation:
         own = city.store.results.load(study.REQUESTS_KIND, study.REQUESTS_FORMAT_VERSION)
         return (None, "sampled") if own is None else (own.tables["requests"].head(count), "study")
 
-    def _sample(self, fit: _Fit, count: int, seed: int, progress: Progress) -> pd.DataFrame:
+    def _sample(
+        self, fit: _Fit, kind: Kind, count: int, seed: int, progress: Progress
+    ) -> pd.DataFrame:
         history, fitted_until = self._city.history(), in_words(fit.end, self._city.timezone)
         start, end = period_to_sample(history, fit.end)
         if end <= start:
@@ -160,19 +248,27 @@ class Evaluation:
                 f"No pick-ups follow {fitted_until}, so there are no requests to sample. Wait for "
                 "newer data, or give your own with `dbafs evaluate --requests FILE`."
             )
-        return sample_requests(pickups, clusters, count, seed)
+        if kind == "pickups":
+            return sample_pickups(pickups, clusters, count, seed)
+        assert isinstance(history, PositionHistory)
+        return sample_places(history, fit.clusters, pickups, kind, (start, end), count, seed)
 
     def _backtest(
-        self, fit: _Fit, table: pd.DataFrame, source: Source, progress: Progress
+        self, fit: _Fit, table: pd.DataFrame, kind: Kind, source: Source, progress: Progress
     ) -> Backtest:
         history, timezone = self._city.history(), self._city.timezone
         requests = table[["time", "lat", "lon"]].reset_index(drop=True).rename_axis("request")
         checks.check_unseen(requests, fit.end, timezone)
         requests["cluster"], outside_m = locate(requests, fit.clusters)
         checks.check_near(requests, outside_m)
-        observed_m, offset_m = outcomes(history, requests)
-        forecasts = fit.forecast(requests, METHODS, progress)
-        forecasts["observed_m"] = observed_m[forecasts["request"], forecasts["lag"] - 1]
+        requests["last_m"], observed_m, offset_m = outcomes(history, requests)
+        parts, count = [], len(requests)
+        for first in range(0, count, REQUESTS_AT_ONCE):
+            some = requests.iloc[first : first + REQUESTS_AT_ONCE]
+            share = part(progress, first / count, (first + len(some)) / count)
+            found = _distributions(fit.loop, some, share)
+            parts.append(tabulate(some, observed_m[some.index], found, history.step))
+        forecasts, tallies = joined(parts)
         if not np.isfinite(forecasts["observed_m"] - forecasts["forecast_m"]).any():
             raise NotReadyError(
                 "No request has data both before and after it. The data ends on "
@@ -180,12 +276,31 @@ class Evaluation:
             )
         backtest = Backtest(
             requests=requests,
-            forecasts=forecasts[FORECAST_COLUMNS],
+            forecasts=forecasts.drop(columns="crps_m"),
             source=source,
             fitted_until=fit.end,
             step_minutes=history.step // MINUTE,
             timezone=timezone,
             cluster_names=fit.clusters.names,
             clusters_fingerprint=fit.clusters.fingerprint,
+            kind=kind,
+            crps_m=forecasts["crps_m"],
+            tallies=tallies,
         )
         return replace(backtest, notes=checks.notes_on(backtest, outside_m, offset_m))
+
+
+def _distributions(
+    loop: ForecastLoop, requests: pd.DataFrame, progress: Progress
+) -> dict[str, Distribution]:
+    batches = list(loop.gatherer.batches(requests.reset_index(drop=True)))
+    job = partial(loop.forecaster.predict, methods=METHODS)
+    found = loop.executor.map(job, [each.evidence for each in batches], progress, "Forecasting")
+    order = np.argsort(np.concatenate([each.rows for each in batches]))
+    return {
+        method: Distribution(
+            np.concatenate([each[method].distribution.forecast_m for each in found])[order],
+            np.concatenate([each[method].distribution.quantiles_m for each in found])[order],
+        )
+        for method in METHODS
+    }

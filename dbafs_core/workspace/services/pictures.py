@@ -97,7 +97,16 @@ class Pictures:
         if isinstance(history, PositionHistory):
             vehicles = history.snapshot_at(now or history.last)
         none = np.empty(0, dtype=object)
-        return Spot(lat, lon, forecast, self._city.clusters(), vehicles, "bike", none, none)
+        return Spot(
+            lat,
+            lon,
+            forecast,
+            self._city.clusters(),
+            vehicles,
+            self._city.vehicle_noun(),
+            none,
+            none,
+        )
 
     def _png(self, section: "Section", *details: str) -> bytes:
         from dbafs_core.figures.report.document import Document

@@ -132,7 +132,7 @@ class Reports:
                 if planning.has_positions()
                 else sections.shortage_section(outlook(), period)
             ),
-            "accuracy": lambda: sections.accuracy_section(city.service(Evaluation).latest()),
+            "accuracy": self._accuracy_section,
         }
         parts = []
         for done, (key, build) in enumerate(builders.items()):
@@ -144,6 +144,14 @@ class Reports:
         title = f"{city.settings.city.name}: vehicle availability"
         context = f"As of {in_words(period.now, city.timezone)} · times in {city.timezone} · DBAFS"
         return Document(title, context, city.settings.city.simulated, parts)
+
+    def _accuracy_section(self) -> "Section":
+        from dbafs_core.figures.report.accuracy import accuracy_section
+
+        evaluation = self._city.service(Evaluation)
+        leading = evaluation.latest(kind=evaluation.kinds()[0])
+        stored = (evaluation.stored(kind) for kind in evaluation.kinds()[1:])
+        return accuracy_section(leading, [each for each in stored if each is not None])
 
 
 def _checked(suffix: str, known: Collection[str], what: str) -> str:

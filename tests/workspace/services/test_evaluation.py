@@ -1,10 +1,16 @@
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from dbafs_core import DbafsError, NotReadyError, Workspace
+from dbafs_core.figures.accuracy.tables import score_table
+from dbafs_core.figures.report.accuracy import accuracy_section
+from dbafs_core.figures.report.document import Document
+from dbafs_core.figures.report.formats import to_pngs
 
 DAY = pd.Timedelta(days=1)
 QUICK_FIT = {"forecast": {"validation_requests": 100}, "thesis": {"seasonality": "none"}}
@@ -33,6 +39,57 @@ def test_a_backtest_holds_what_a_user_was_told_and_what_then_happened(small_city
         assert told.cluster == asked.cluster
         np.testing.assert_allclose(path[told.path.columns], told.path, atol=0.01)
         np.testing.assert_allclose(path.observed_m, came)
+
+
+def test_clicks_are_scored_on_the_chances_that_a_user_was_told(small_city):
+    backtest, walks_m = small_city.evaluation.stored("clicks"), np.arange(10, 600, 20)
+    asked, method = backtest.requests.loc[17], backtest.scores().index[0]
+    told = small_city.forecast(asked.lat, asked.lon, now=asked.time, method=method)
+    came = small_city.outcome(told).to_numpy()[:, None] <= walks_m
+    chances = np.array([[told.at(time).chance_within(w) for w in walks_m] for time in told.times])
+    last_m = small_city.distances(asked.lat, asked.lon, asked.time, asked.time).iloc[0]
+    assert asked.last_m == pytest.approx(last_m)
+    assert backtest.request_crps_m.loc[17, method] == pytest.approx(
+        600 * ((chances - came) ** 2).mean(), abs=0.01
+    )
+
+
+def test_each_kind_keeps_a_backtest_of_its_own(city, dbafs):
+    pickups = city.evaluation.stored()
+    options = "-w", city.folder, "--count", 12, "--json"
+    summary = json.loads(dbafs("evaluate", "--kind", "vehicles", *options)[1])
+    on_vehicles = city.evaluation.stored("vehicles")
+    assert (summary["kind"], summary["ranked_by"], summary["requests"]) == (
+        "vehicles",
+        "crps_m",
+        12,
+    )
+    assert summary["best"] == min(summary["methods"], key=lambda m: summary["methods"][m]["crps_m"])
+    assert summary == on_vehicles.as_json() | {"simulated": True}
+    assert on_vehicles.requests.last_m.max() < 1
+    assert city.evaluation.stored() is pickups
+    assert city.evaluation.stored_kinds() == ["clicks", "vehicles", "pickups"]
+    status, _, error = dbafs("evaluate", "--kind", "taps", *options)
+    assert (status, "clicks, anywhere, vehicles, pickups" in error) == (2, True)
+
+
+def test_the_study_has_clicks_only_at_its_recorded_places(study, monkeypatch):
+    monkeypatch.setattr("dbafs_core.workspace.services.evaluation.QUICK_COUNT", 8)
+    assert study.evaluation.kinds() == ["pickups", "clicks"]
+    clicks = study.evaluation.latest(kind="clicks")
+    assert len(clicks.request_crps_m) == 8
+    assert not any("recorded over" in note for note in clicks.notes)
+    with pytest.raises(DbafsError, match="need the vehicles' positions"):
+        study.evaluation.latest(kind="vehicles")
+
+
+def test_a_backtest_of_the_first_release_is_shown_without_a_crps(tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[2] / "releases" / "format-1.zip", tmp_path)
+    backtest = Workspace(tmp_path).evaluation.stored()
+    assert "CRPS" not in score_table(backtest)
+    assert backtest.as_json()["methods"]["mean"]["crps_m"] is None
+    assert "Run it again" in backtest.notes[-1]
+    assert to_pngs(Document("", "", False, [accuracy_section(backtest, [])]))["accuracy"]
 
 
 def test_a_file_of_requests_in_and_forecasts_out(city, dbafs, tmp_path):

@@ -15,6 +15,7 @@ from dbafs_core.figures.report.sheet import wrap
 from dbafs_core.planning import texts
 
 NAME = r"<script>alert(1)</script> $\frac{ & Co$"
+ON_ACCURACY = "On clicks, the", "Skill over the last distance", "by cluster", "On pick-ups, the"
 KEYS = ["data", "clusters", "outlook", "plan", "accuracy"]
 
 
@@ -46,7 +47,7 @@ def test_the_web_page_holds_every_part_and_asks_for_nothing_outside(city):
 def test_the_pdf_holds_the_findings_and_every_page_says_what_it_is(city):
     pages = pdf_pages(city.reports.file(".pdf"))
     assert all("Simulated data" in page and NAME in page for page in pages)
-    for text in (texts.outlook_headline(city.planning.outlook()), "Error by lag", "Error by hour"):
+    for text in (texts.outlook_headline(city.planning.outlook()), *ON_ACCURACY):
         assert text in " ".join(pages)
 
 

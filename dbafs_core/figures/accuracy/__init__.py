@@ -1,0 +1,1 @@
+"""A backtest as people read it: tables, charts, and its requests one by one."""
