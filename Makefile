@@ -8,7 +8,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # uv installs several times faster. It does not read pip's configuration, so pip stands by.
 install = $(BIN)/uv pip install --python $(BIN)/python --compile-bytecode $(1) || $(BIN)/pip install $(1)
 
-.PHONY: run test lint bench clean
+.PHONY: run test lint docs bench clean
 
 run: .venv/.runtime
 	$(BIN)/dbafs $(if $(CITY),app -w "$(CITY)",demo) $(ARGS)
@@ -21,11 +21,15 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/.dev
+	NO_MKDOCS_2_WARNING=1 PATH="$(BIN):$$PATH" mkdocs build
+	@echo "Open build/site/index.html"
+
 bench: .venv/.peers
 	.ci/with-postgres env PYTHONPATH=.venv/peers $(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis
+	rm -rf .venv build .mypy_cache .ruff_cache .pytest_cache .hypothesis
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "DBAFS needs Python 3.11 or later: try make PYTHON=python3.12")'

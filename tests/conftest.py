@@ -14,25 +14,11 @@ from dbafs_core.simulation import Scenario
 from dbafs_core.workspace.demo import build_demo
 from tests.feed_server import Server
 
-ROOT = Path(__file__).resolve().parents[1]
 SMALL_CITY = Scenario(days=20, vehicles=90, stretch=0.45)
 FREIBURG_THREE_WEEKS = "2022-07-01T21:33"
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
-    report = yield
-    if report.skipped and os.environ.get("DBAFS_TEST_EVERYTHING"):
-        report.outcome, report.longrepr = "failed", f"Every test has to run: {report.longrepr[-1]}"
-    return report
-
-
-@pytest.fixture(scope="session")
-def reference_data():
-    folder = Path(os.environ.get("DBAFS_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
-        pytest.skip("the reference data is absent; set DBAFS_REFERENCE_DATA")
-    return folder
+pytest_plugins = ["pytester", "tests.skips"]
 
 
 @pytest.fixture(scope="session")

@@ -12,7 +12,7 @@ from dbafs_core.cli.main import app
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {
-    path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    path: path.read_text() for path in sorted([*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
 }
 COMMANDS = typer.main.get_command(app).commands
 

@@ -46,6 +46,27 @@ class Workspace:
     """One city: a folder with its settings, its history and what was fitted to it.
 
     Times may be ISO 8601 texts or datetimes, and are local to the city unless they carry a zone.
+    Long work takes `progress`, a function of what is being done and the share finished. Threads
+    may share a workspace, and it notices what other processes write.
+
+    Parameters
+    ----------
+    folder
+        A folder that holds a `dbafs.toml`.
+    read_only
+        Refuse whatever would store a result or change a setting.
+
+    Raises
+    ------
+    NotReadyError
+        If the folder is not a workspace.
+
+    Examples
+    --------
+    >>> city = Workspace.demo()
+    >>> forecast = city.forecast(45.4642, 9.19, at="2025-10-08T08:00")
+    >>> forecast.lower_95 <= forecast.distance_m <= forecast.upper_95
+    True
     """
 
     def __init__(self, folder: Path | str, *, read_only: bool = False) -> None:
@@ -62,7 +83,28 @@ class Workspace:
         country: str | None = None,
         database: str | None = None,
     ) -> Self:
-        """Make an empty workspace. `area` is a polygon file, `database` a PostgreSQL URL."""
+        """Make an empty workspace.
+
+        Parameters
+        ----------
+        folder
+            Where to make it.
+        timezone
+            The city's, such as "Europe/Berlin". Daily patterns follow this clock.
+        name
+            For pages and reports. By default the folder's.
+        area
+            A polygon file of the system area. Without it, one is drawn around the positions.
+        country
+            For public holidays, such as "DE" or "US-CA".
+        database
+            A PostgreSQL URL, in place of a SQLite file in the folder.
+
+        Raises
+        ------
+        DbafsError
+            If the folder is a workspace already, or an argument cannot be used.
+        """
         folder = Path(folder).expanduser()
         name = name or folder.resolve().name
         city = {"name": name, "timezone": check_timezone(timezone), "country": country}
@@ -73,7 +115,20 @@ class Workspace:
     def import_study(
         cls, clone: Path | str, folder: Path | str, *, progress: Progress = silent
     ) -> Self:
-        """Make a clustered workspace from a clone of the thesis's repository."""
+        """Make a clustered workspace from the thesis's San Francisco study.
+
+        Parameters
+        ----------
+        clone
+            A clone of github.com/luukvdmeer/dockless.
+        folder
+            Where to make the workspace.
+
+        Raises
+        ------
+        DbafsError
+            If the clone lacks the study's files, or the folder holds another city.
+        """
         from dbafs_core.readers.inputs.study import read_study
         from dbafs_core.workspace.study import check_free_for_study, store_study
 
@@ -86,7 +141,18 @@ class Workspace:
 
     @classmethod
     def demo(cls, folder: Path | str | None = None, *, progress: Progress = silent) -> Self:
-        """The simulated city, built first if need be."""
+        """The simulated city, built first if need be.
+
+        Parameters
+        ----------
+        folder
+            Where it is kept. By default in the user's data folder.
+
+        Raises
+        ------
+        DbafsError
+            If the folder holds a real city.
+        """
         from dbafs_core.workspace.demo import build_demo, default_folder
 
         folder = default_folder() if folder is None else Path(folder).expanduser()
@@ -95,18 +161,22 @@ class Workspace:
 
     @property
     def folder(self) -> Path:
+        """The workspace's folder, as an absolute path."""
         return self.city.folder
 
     @property
     def settings(self) -> Settings:
+        """What `dbafs.toml` says now, as in `settings.clustering.weeks`."""
         return self.city.settings
 
     @property
     def timezone(self) -> str:
+        """The name of the city's time zone."""
         return self.city.timezone
 
     @property
     def read_only(self) -> bool:
+        """Whether the workspace refuses changes."""
         return self.city.read_only
 
     @property
@@ -115,10 +185,22 @@ class Workspace:
         return self.city.vehicle_noun()
 
     def configure(self, **sections: Mapping[str, Any]) -> None:
-        """Change dbafs.toml, as in `configure(clustering={"k": 5})`. None restores a default."""
+        """Change `dbafs.toml`, and keep its comments.
+
+        Parameters
+        ----------
+        **sections
+            New values by section, as in `clustering={"k": 5}`. None restores a default.
+
+        Raises
+        ------
+        DbafsError
+            If a setting does not exist or cannot take the value. Nothing is changed then.
+        """
         self.city.update_settings(**sections)
 
     def status(self) -> Status:
+        """What the workspace holds, and whether its loops are due."""
         return read_status(self.city)
 
     def span(self) -> DataSpan:
@@ -143,9 +225,29 @@ class Workspace:
         *,
         crs: str | None = None,
     ) -> pd.Series:
-        """Metres to the nearest vehicle at each step, by local time; NaN in gaps.
+        """The distance from a place to the nearest available vehicle, at each step.
 
-        `attrs["offset_m"]` says how far away a recorded series was measured.
+        Parameters
+        ----------
+        lat, lon
+            The place in WGS 84 degrees; with `crs`, its northing and easting.
+        start, end
+            The period, with both ends. By default all the data.
+        crs
+            The coordinates' system, such as "EPSG:25832".
+
+        Returns
+        -------
+        pandas.Series
+            Metres by local time, NaN in gaps. `attrs["metric"]` is "line" or "streets", and
+            `attrs["offset_m"]` says how far from the place a recorded series was measured.
+
+        Raises
+        ------
+        NotReadyError
+            If the city has no data.
+        DbafsError
+            If the period ends before it starts, or is over ten years long.
         """
         history = self.city.history()
         first = history.first if start is None else self.city.time(start)
@@ -167,11 +269,33 @@ class Workspace:
         until: TimeLike | None = None,
         progress: Progress = silent,
     ) -> Clusters:
-        """Run the cluster loop and store its result."""
+        """Run the cluster loop and store its result. New clusters need a `fit`.
+
+        Parameters
+        ----------
+        k
+            How many clusters to cut, before splitting and merging. By default the setting, or
+            else the best by the Dunn index.
+        alpha
+            The weight of contiguity, from 0 to 1. By default the setting, or else chosen.
+        until
+            Learn from nothing after this time.
+
+        Raises
+        ------
+        NotReadyError
+            If there is too little data.
+        """
         return self.clustering.run(k, alpha, until, progress)
 
     def clusters(self) -> Clusters:
-        """The stored clusters."""
+        """The stored clusters.
+
+        Raises
+        ------
+        NotReadyError
+            If there are none yet, or the way of measuring walks has changed since.
+        """
         return self.city.clusters()
 
     def clusters_if_any(self) -> Clusters | None:
@@ -179,7 +303,19 @@ class Workspace:
         return self.city.clusters_if_any()
 
     def fit(self, *, until: TimeLike | None = None, progress: Progress = silent) -> "FittedModels":
-        """Run the model loop. Clusters are made first if there are none from before `until`."""
+        """Run the model loop: fit, validate and calibrate every method, and store the result.
+
+        Parameters
+        ----------
+        until
+            Learn from nothing after this time. Clusters are made first if there are none from
+            before it.
+
+        Raises
+        ------
+        NotReadyError
+            If there is too little data.
+        """
         clusters = self.city.clusters_if_any()
         if (
             clusters is None
@@ -204,7 +340,13 @@ class Workspace:
         return self.forecasting.forecast(lat, lon, at=at, now=now, method=method, crs=crs)
 
     def outcome(self, forecast: "Forecast") -> pd.Series:
-        """The distances that really followed, at the forecast's times; NaN where unknown."""
+        """The distances that really followed a forecast.
+
+        Returns
+        -------
+        pandas.Series
+            Metres at the forecast's `times`, NaN where they are not known.
+        """
         times, history = forecast.times, self.city.history()
         found = history.until(history.last).distances(
             forecast.lat, forecast.lon, times[0], times[-1]
@@ -221,7 +363,14 @@ class Workspace:
         return history.snapshot_at(history.last if time is None else self.city.time(time))
 
     def apply_clusters(self, k: int, alpha: float, *, progress: Progress = silent) -> Clusters:
-        """Recluster the stored period, keep k and alpha for later loops, and refit the models."""
+        """Recluster the stored period, and refit the models.
+
+        Parameters
+        ----------
+        k, alpha
+            As for `cluster`. Whichever differs from the automatic choice is kept in `dbafs.toml`
+            for later loops.
+        """
         until = self.status().model_loop.end or self.clusters().end
         clusters = self.clustering.apply(k, alpha)
         self.forecasting.fit(until=until, progress=progress)
@@ -241,16 +390,19 @@ class Workspace:
 
     @property
     def clustering(self) -> Clustering:
+        """Trials of other clusters, and their names."""
         return self.city.service(Clustering)
 
     @property
     def data(self) -> "Data":
+        """Files in and out, zones, and the data's quality."""
         from dbafs_core.workspace.data.service import Data
 
         return self.city.service(Data)
 
     @property
     def sources(self) -> "Sources":
+        """GBFS feeds and PostGIS tables."""
         from dbafs_core.workspace.live.sources import Sources
 
         return self.city.service(Sources)
@@ -271,30 +423,35 @@ class Workspace:
 
     @property
     def forecasting(self) -> "Forecasting":
+        """Fits, forecasts for many places, and conditions such as weather."""
         from dbafs_core.workspace.services.forecasting import Forecasting
 
         return self.city.service(Forecasting)
 
     @property
     def evaluation(self) -> "Evaluation":
+        """Backtests."""
         from dbafs_core.workspace.services.evaluation import Evaluation
 
         return self.city.service(Evaluation)
 
     @property
     def diagnostics(self) -> "Diagnostics":
+        """The thesis's models and their residuals."""
         from dbafs_core.workspace.services.diagnostics import Diagnostics
 
         return self.city.service(Diagnostics)
 
     @property
     def planning(self) -> "Planning":
+        """Outlooks, rebalancing plans and replays."""
         from dbafs_core.workspace.services.planning import Planning
 
         return self.city.service(Planning)
 
     @property
     def reports(self) -> "Reports":
+        """Reports, and plans as files."""
         from dbafs_core.workspace.services.reports import Reports
 
         return self.city.service(Reports)
@@ -308,18 +465,21 @@ class Workspace:
 
     @property
     def demand(self) -> "Demand":
+        """Daily demand curves of the cells."""
         from dbafs_core.workspace.services.demand import Demand
 
         return self.city.service(Demand)
 
     @property
     def periodicity(self) -> "Periodicity":
+        """The rhythms of the cells."""
         from dbafs_core.workspace.services.periodicity import Periodicity
 
         return self.city.service(Periodicity)
 
     @property
     def regimes(self) -> "Regimes":
+        """Clusters that change by day and night."""
         from dbafs_core.workspace.services.regimes import Regimes
 
         return self.city.service(Regimes)
