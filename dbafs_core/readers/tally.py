@@ -16,9 +16,11 @@ REASONS = {
     "reserved": "reserved",
     "disabled": "disabled",
     "unavailable": "not available",
+    "no_vehicles": "with a count of 0",
     "duplicate": "repeated, or already stored",
     "malformed": "not shaped like the other rows",
     "unreadable_flag": "with a flag that is neither true nor false",
+    "unreadable_count": "with a count that is no number of vehicles",
     "unreadable_time": "with no readable time",
     "implausible_time": "dated before 2000 or over ten years ahead",
     "repeated_hour": "in the hour that the clocks repeat",
@@ -30,7 +32,7 @@ REASONS = {
 }
 """Why a row is skipped: the key that scripts see, and the words that people see."""
 
-NOT_FAULTS = frozenset(["reserved", "disabled", "unavailable", "duplicate"])
+NOT_FAULTS = frozenset(["reserved", "disabled", "unavailable", "no_vehicles", "duplicate"])
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Layout:
     format: str
     trips: bool
     columns: tuple[tuple[str, str], ...]
+    is_specified: bool = False
 
     def __str__(self) -> str:
         sources = ", ".join(

@@ -43,15 +43,14 @@ def open_delimited(file: InputFile, options: OpenOptions) -> TableStream:
     with open_text(file, options.encoding) as stream:
         lines = list(islice(iter(partial(stream.readline, _LONGEST_LINE), ""), ROWS_SEARCHED))
     if "".join(lines[:5]).lstrip().startswith(("<!", "<?", "<html", "<HTML")):
-        raise UnreadableFileError(file.name, "is a web page or XML, not a table.")
+        raise UnreadableFileError(file.name, "is a web page, not a table.")
     separator = _find_separator(lines)
     rows, last_lines = _split(lines, separator)
-    header = find_header(rows, options.known_keys)
+    header = find_header(rows, options.known_keys, may_be_absent=bool(options.place_keys))
     if header is None:
         raise UnreadableFileError(file.name, "is empty. Export or download it again.")
-    layout = _Layout(
-        options.encoding, separator, header.names, last_lines[header.first_value_row - 1]
-    )
+    lines_above = [0, *last_lines][header.first_value_row]
+    layout = _Layout(options.encoding, separator, header.names, lines_above)
     guessed = (CODE_PAGE_NOTE,) if options.encoding is None and needs_code_page(file) else ()
     return TableStream(
         format=f"text separated by {_SEPARATORS[separator]}",

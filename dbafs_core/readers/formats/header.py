@@ -12,6 +12,7 @@ from functools import lru_cache
 Row = Sequence[str]
 
 ROWS_SEARCHED = 60
+_COORDINATE = re.compile(r"[-+]?\d+[.,]\d+")
 _NUMBER_OR_TIME = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?|\d{1,4}[-/.:]\d{1,2}[-/.:]\d.*")
 
 
@@ -31,10 +32,25 @@ def name_key(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", bare))).casefold()
 
 
-def find_header(rows: Sequence[Row], known_keys: Collection[str] = ()) -> Header | None:
+@lru_cache(maxsize=4096)
+def name_words(name: str) -> tuple[str, ...]:
+    """The words of a column's name in lower case: startLat and "Start lat" give start, lat."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold()))
+
+
+def unnamed_column(number: int) -> str:
+    """What a column with no name is called. The first has the number 1."""
+    return f"(column {number})"
+
+
+def find_header(
+    rows: Sequence[Row], known_keys: Collection[str] = (), *, may_be_absent: bool = False
+) -> Header | None:
     """The header among a table's first rows; None if they are all empty.
 
-    A row with two of the `known_keys` (see `name_key`) is the header, whatever its shape.
+    A row with two of the `known_keys` (see `name_key`) is the header, whatever its shape. If the
+    header `may_be_absent`, a row with a pair of coordinates is none, and the columns get numbers.
     """
     rows = [[cell.strip().strip('"') for cell in row] for row in rows[:ROWS_SEARCHED]]
     if not any(map(any, rows)):
@@ -42,6 +58,8 @@ def find_header(rows: Sequence[Row], known_keys: Collection[str] = ()) -> Header
     index = _row_with_known_names(rows, known_keys)
     if index is None:
         index = _row_shaped_like_names(rows)
+        if may_be_absent and sum(bool(_COORDINATE.fullmatch(cell)) for cell in rows[index]) >= 2:
+            return Header(_distinct([""] * len(rows[index])), index, ())
     notes = []
     if above := sum(map(any, rows[:index])):
         notes.append(f"Passed over {above} {'row' if above == 1 else 'rows'} above the header.")
@@ -54,7 +72,8 @@ def find_header(rows: Sequence[Row], known_keys: Collection[str] = ()) -> Header
 
 def _row_with_known_names(rows: Sequence[Row], known_keys: Collection[str]) -> int | None:
     for index, row in enumerate(rows if known_keys else ()):
-        if len({name_key(cell) for cell in row}.intersection(known_keys)) >= 2:
+        known = {name_key(cell) for cell in row}.intersection(known_keys)
+        if len(known) >= 2 and not any(map(_COORDINATE.fullmatch, row)):
             return index
     return None
 
@@ -111,7 +130,7 @@ def _distinct(names: Row) -> tuple[str, ...]:
     seen: Counter[str] = Counter()
     distinct = []
     for number, raw in enumerate(names, start=1):
-        name = unicodedata.normalize("NFC", raw).lstrip("#\ufeff ") or f"(column {number})"
+        name = unicodedata.normalize("NFC", raw).lstrip("#\ufeff ") or unnamed_column(number)
         seen[name] += 1
         distinct.append(name if seen[name] == 1 else f"{name}.{seen[name]}")
     return tuple(distinct)

@@ -1,26 +1,30 @@
-"""JSON as tables: lists of records, JSON Lines, GeoJSON points and saved GBFS vehicle feeds."""
+"""JSON and XML as tables: known layouts, GeoJSON points, and any other lists of records."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
 
 from dbafs_core.readers.formats.files import InputFile
 from dbafs_core.readers.formats.json_documents import read_documents
+from dbafs_core.readers.formats.nesting import find_records, flat
 from dbafs_core.readers.formats.stream import Batch, OpenOptions, TableStream, arrow_column
+from dbafs_core.readers.formats.xml_documents import read_xml
+from dbafs_core.readers.layouts import mds, nextbike
+from dbafs_core.readers.layouts.listing import Listing, Record, objects
 from dbafs_core.readers.live import gbfs
 from dbafs_core.readers.parsing.coordinates import to_lat_lon
 from dbafs_core.readers.parsing.values import parse_numbers
 from dbafs_core.readers.problems import UnreadableFileError
 
-Record = dict[str, Any]
-
 GEOMETRY_LAT, GEOMETRY_LON = "(geometry lat)", "(geometry lon)"
 _RECORDS_IN_A_BATCH = 50_000
+_COLUMNS_OF_NO_VEHICLES = ("time", "vehicle_id", "lat", "lon")
+_PLACES_IN_GBFS = frozenset(["lat", "station_id", "is_reserved", "is_disabled"])
 
 
 @dataclass
@@ -28,26 +32,18 @@ class _Piece:
     records: list[Record] = field(default_factory=list)
     broken_lines: int = 0
     share_done: float = 1.0
-    is_gbfs: bool = False
+    layout: str = ""
+    notes: tuple[str, ...] = ()
 
 
 def open_json(file: InputFile, options: OpenOptions) -> TableStream:
-    """Take the columns from the first batch of records, and keep that batch for the first read."""
-    pieces = _pieces(file, options)
-    first = next(pieces)
-    if not first.records and not first.is_gbfs:  # a feed may rightly list no vehicles
-        raise UnreadableFileError(file.name, "holds no records.")
-    columns = tuple(dict.fromkeys(chain.from_iterable(first.records))) or gbfs.VEHICLE_COLUMNS
-    unread = [chain([first], pieces)]
+    """A JSON document, or JSON Lines."""
+    return _open(file, options, "JSON")
 
-    def read(wanted: Sequence[str]) -> Iterator[Batch]:
-        for piece in unread.pop() if unread else _pieces(file, options):
-            table = records_table(piece.records, wanted)
-            yield Batch(table, piece.share_done, piece.broken_lines, "a line that is not JSON")
 
-    has_geometry = GEOMETRY_LAT in columns
-    name = "GBFS" if first.is_gbfs else "GeoJSON" if has_geometry else "JSON"
-    return TableStream(name, columns, read, has_geometry=has_geometry)
+def open_xml(file: InputFile, options: OpenOptions) -> TableStream:
+    """An XML document, whose attributes and child elements are read alike."""
+    return _open(file, options, "XML")
 
 
 def records_table(records: Sequence[Record], columns: Sequence[str]) -> pa.Table:
@@ -63,60 +59,89 @@ def declared_crs(document: Any) -> str | None:
         return None
 
 
-def _pieces(file: InputFile, options: OpenOptions) -> Iterator[_Piece]:
+def _open(file: InputFile, options: OpenOptions, syntax: str) -> TableStream:
+    """Take the columns from the first batch of records, and keep it, so as to parse it once."""
+    pieces = _pieces(file, options, syntax)
+    first, unread = next(pieces), [pieces]
+    if not first.records and not first.layout:  # a feed may rightly list no vehicles
+        raise UnreadableFileError(file.name, "holds no records.")
+    columns = tuple(dict.fromkeys(chain.from_iterable(first.records))) or _COLUMNS_OF_NO_VEHICLES
+
+    def all_pieces() -> Iterator[_Piece]:
+        yield first
+        yield from unread.pop() if unread else islice(_pieces(file, options, syntax), 1, None)
+
+    def read(wanted: Sequence[str]) -> Iterator[Batch]:
+        for piece in all_pieces():
+            table = records_table(piece.records, wanted)
+            yield Batch(table, piece.share_done, piece.broken_lines, "a line that is not JSON")
+
+    has_geometry = GEOMETRY_LAT in columns
+    name = first.layout or ("GeoJSON" if has_geometry else syntax)
+    return TableStream(name, columns, read, first.notes, has_geometry, bool(first.layout))
+
+
+def _pieces(file: InputFile, options: OpenOptions, syntax: str) -> Iterator[_Piece]:
+    documents = (
+        iter([(read_xml(file, options.limits, options.encoding), 1.0)])
+        if syntax == "XML"
+        else read_documents(file, options.limits, options.encoding)
+    )
     piece = _Piece()
-    for document, share_done in read_documents(file, options.limits, options.encoding):
-        piece.records += _records(document, file, options)
+    for document, share_done in documents:
         piece.broken_lines += document is None
-        piece.is_gbfs |= gbfs.is_feed(document)
-        if len(piece.records) >= _RECORDS_IN_A_BATCH:
-            yield replace(piece, share_done=share_done)
-            piece = _Piece()
+        for listing in _listings(document, file.name, options):
+            piece.layout, piece.notes = piece.layout or listing.layout, piece.notes or listing.notes
+            for start in range(0, len(listing.records), _RECORDS_IN_A_BATCH):
+                piece.records += listing.records[start : start + _RECORDS_IN_A_BATCH]
+                if len(piece.records) >= _RECORDS_IN_A_BATCH:
+                    yield replace(piece, share_done=share_done)
+                    piece = _Piece()
     yield piece
 
 
-def _records(document: Any, file: InputFile, options: OpenOptions) -> list[Record]:
-    if isinstance(document, list):
-        return list(chain.from_iterable(_records(item, file, options) for item in document))
-    if not isinstance(document, dict):
-        return []
-    if gbfs.is_feed(document):
-        return gbfs.saved_vehicles(document, file.name, options.stations)
-    if document.get("type") == "FeatureCollection":
-        return _features(document.get("features"), declared_crs(document) or options.crs)
-    if document.get("type") == "Feature":
-        return _features([document], options.crs)
-    return _unwrapped(document)
+def _listings(document: Any, name: str, options: OpenOptions) -> Iterator[Listing]:
+    if isinstance(document, dict) and _is_flat(document) and "uid" not in document:
+        yield Listing([document])  # most lines of JSON Lines
+    elif options.list_name is not None:
+        yield find_records(document, name, options)
+    elif (known := _known(document, name, options)) is not None:
+        yield known
+    elif isinstance(document, list) and _known(next(iter(document), None), name, options):
+        for item in document:  # saved responses, one after the other
+            yield from _listings(item, name, options)
+    else:
+        yield find_records(document, name, options)
 
 
-def _unwrapped(document: Record) -> list[Record]:
-    """A record, or the list of records inside it, each with the values that stand beside it."""
-    flat = _flat(document)
-    lists = [key for key, value in flat.items() if _is_list_of_records(value)]
-    if len(lists) != 1 or {"lat", "latitude"} & {key.lower() for key in flat}:
-        return [flat]
-    items = flat.pop(lists[0])
-    return [flat | _flat(item) for item in items if isinstance(item, dict)]
+def _is_flat(record: Record) -> bool:
+    return not any(isinstance(value, dict | list) for value in record.values())
 
 
-def _is_list_of_records(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
+def _known(document: Any, name: str, options: OpenOptions) -> Listing | None:
+    if options.place_keys and (listing := mds.read(document, name) or nextbike.read(document)):
+        return listing
+    if _is_gbfs(document):
+        return Listing(gbfs.saved_vehicles(document, name, options.stations), "GBFS")
+    match document:
+        case {"type": "FeatureCollection"}:
+            crs = declared_crs(document) or options.crs
+            return Listing(_features(objects(document.get("features")), crs))
+        case {"type": "Feature"}:
+            return Listing(_features([document], options.crs))
+    return None
 
 
-def _flat(record: Record) -> Record:
-    """Lift nested values, as in {"position": {"lat": ...}}, where their names are free."""
-    nested = [value for value in record.values() if isinstance(value, dict)]
-    if not nested:
-        return record
-    flat = {key: value for key, value in record.items() if not isinstance(value, dict)}
-    for inner in nested:
-        for key, value in _flat(inner).items():
-            flat.setdefault(key, value)
-    return flat
+def _is_gbfs(document: Any) -> bool:
+    """Other interfaces, too, wrap their answer in "data" and put a time beside it."""
+    if not gbfs.is_feed(document):
+        return False
+    if vehicles := gbfs.listed_vehicles(document):
+        return bool(_PLACES_IN_GBFS & vehicles[0].keys())
+    return vehicles is not None or "ttl" in document or "stations" in document["data"]
 
 
-def _features(features: Any, crs: str | None) -> list[Record]:
-    features = gbfs.objects_in(features)
+def _features(features: list[Record], crs: str | None) -> list[Record]:
     points = [_point(feature.get("geometry")) for feature in features]
     x, y = (parse_numbers(arrow_column([point[axis] for point in points])) for axis in (0, 1))
     lat, lon = to_lat_lon(x, y, crs) if crs else (y, x)
@@ -128,7 +153,7 @@ def _features(features: Any, crs: str | None) -> list[Record]:
 
 def _properties(feature: Record) -> Record:
     properties = feature.get("properties")
-    return _flat(properties) if isinstance(properties, dict) else {}
+    return flat(properties) if isinstance(properties, dict) else {}
 
 
 def _point(geometry: Any) -> Sequence[Any]:

@@ -25,13 +25,17 @@ class Batch:
 
 @dataclass(frozen=True)
 class TableStream:
-    """A table whose rows are not read until `read(columns)` asks for them."""
+    """A table whose rows are not read until `read(columns)` asks for them.
+
+    It `is_specified` if it comes from a known layout, whose columns need no guessing or checking.
+    """
 
     format: str
     columns: tuple[str, ...]
     read: Callable[[Sequence[str]], Iterator[Batch]]
     notes: tuple[str, ...] = ()
     has_geometry: bool = False
+    is_specified: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,9 @@ class OpenOptions:
     """What the caller knows about a table.
 
     `known_keys` help to find its header and its sheet. `stations` holds the places of GBFS
-    stations by id, and grows as lists of stations are read.
+    stations by id, and grows as lists of stations are read. `place_keys` are given for a table
+    of places: with `count_keys` they help to find its list in a nested document, unless
+    `list_name` names that, and such a table may have no header.
     """
 
     limits: LimitSettings = field(default_factory=LimitSettings)
@@ -47,6 +53,9 @@ class OpenOptions:
     known_keys: Collection[str] = ()
     crs: str | None = None
     stations: dict[str, tuple[Any, Any]] = field(default_factory=dict)
+    place_keys: Collection[str] = ()
+    count_keys: Collection[str] = ()
+    list_name: str | None = None
 
 
 def arrow_column(values: Sequence[Any]) -> pa.Array:

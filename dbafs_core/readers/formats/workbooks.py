@@ -54,7 +54,7 @@ def _sheets(file: InputFile, options: OpenOptions) -> Iterator[_Sheet]:
         raise UnreadableFileError(file.name, problem) from error
     for name, rows in cells.items():
         top = [[_text(cell) for cell in row] for row in rows[:ROWS_SEARCHED]]
-        if header := find_header(top, options.known_keys):
+        if header := find_header(top, options.known_keys, may_be_absent=bool(options.place_keys)):
             yield _Sheet(name, header, rows[header.first_value_row :])
 
 

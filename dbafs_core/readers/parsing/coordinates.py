@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from importlib import resources
 from typing import Any
@@ -14,6 +15,7 @@ from dbafs_core.geography import LocalPlane, great_circle_m
 
 Place = tuple[float, float]
 
+_GEOHASH_DIGITS = "0123456789bcdefghjkmnpqrstuvwxyz"
 _ISO_6709 = re.compile(r"([-+])(\d\d)(\d\d)\d*?([-+])(\d{3})(\d\d)")
 
 
@@ -31,6 +33,21 @@ def point_coordinates(shapes: Any) -> tuple[FloatArray, FloatArray]:
     x, y = np.full((2, len(shapes)), np.nan)
     x[single], y[single] = shapely.get_coordinates(shapes[single]).T
     return y, x
+
+
+def from_geohashes(hashes: Sequence[str]) -> tuple[FloatArray, FloatArray]:
+    """The latitude and longitude of the middle of each geohash's box; NaN for any other text."""
+    lat, lon = np.array([_geohash_centre(text) for text in hashes]).reshape(-1, 2).T
+    return lat, lon
+
+
+def _geohash_centre(text: str) -> Place:
+    digits = [_GEOHASH_DIGITS.find(letter) for letter in text.strip().lower()]
+    if not 4 <= len(digits) <= 12 or min(digits) < 0:
+        return np.nan, np.nan
+    bits = "".join(f"{digit:05b}" for digit in digits)
+    lon, lat = ((int(own, 2) + 0.5) / 2 ** len(own) for own in (bits[::2], bits[1::2]))
+    return lat * 180 - 90, lon * 360 - 180
 
 
 def looks_swapped(place: Place, expected: Place | None, tolerance_m: float) -> bool:

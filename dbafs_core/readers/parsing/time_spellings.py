@@ -47,6 +47,7 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[t_ -]?(\d\d)(\d\d)(\d\d)?(?!\d)")
 _DATE_PART = re.compile(r"\d+|[^\W\d]+")
+_DATE_IN_NAME = re.compile(r"(?<!\d)(20\d\d)[-_./]?(\d\d)[-_./]?(\d\d)(?!\d)")
 _NAME_PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
@@ -92,6 +93,14 @@ def read_spelling(text: str) -> Spelled:
     )
 
 
+def month_number(word: str) -> int | None:
+    """A month from 1, given in lower case as a number or by its name."""
+    digits = word.removesuffix(".0")
+    if digits.isdecimal():
+        return int(digits) if len(digits) <= 2 and 1 <= int(digits) <= 12 else None
+    return _MONTHS.get(word[:4], _MONTHS.get(word[:3]))
+
+
 def time_in_name(name: str) -> str | None:
     """The time in a file's path as text that can be parsed."""
     dated, epoch = (list(_overlapping(pattern, name)) for pattern in _NAME_PATTERNS)
@@ -103,6 +112,12 @@ def time_in_name(name: str) -> str | None:
         if read_spelling(text).day_first is not None:
             return text
     return epoch[-1].group(1) if epoch else None
+
+
+def date_in_name(name: str) -> str | None:
+    """The last date in a file's path, as 2024-05-21."""
+    dates = ("-".join(parts) for parts in reversed(_DATE_IN_NAME.findall(name)))
+    return next((date for date in dates if read_spelling(date).day_first is not None), None)
 
 
 def _overlapping(pattern: re.Pattern[str], text: str) -> list[re.Match[str]]:

@@ -18,8 +18,12 @@ from dbafs_core.readers.formats.header import name_key
 from dbafs_core.readers.formats.stream import BATCH_ROWS, OpenOptions, TableStream
 from dbafs_core.readers.formats.tables import open_table
 from dbafs_core.readers.options import ReadOptions
-from dbafs_core.readers.positions.column_roles import KNOWN_KEYS, Columns, choose_columns, listed
-from dbafs_core.readers.positions.row_places import CITY_REACH_KM, Bounds, Whereabouts, far_from
+from dbafs_core.readers.positions.column_roles import TIME_ROLES, Columns
+from dbafs_core.readers.positions.place_survey import PlaceSurvey
+from dbafs_core.readers.positions.recognition import names
+from dbafs_core.readers.positions.recognition.choice import ColumnChooser
+from dbafs_core.readers.positions.recognition.sample import Sample
+from dbafs_core.readers.positions.row_places import Whereabouts
 from dbafs_core.readers.positions.row_reader import POSITIONS, RowReader
 from dbafs_core.readers.positions.row_times import RowTimes
 from dbafs_core.readers.problems import AmbiguousDatesError, UnreadableFileError, quoted
@@ -27,8 +31,7 @@ from dbafs_core.readers.tally import NOT_FAULTS, REASONS, Layout, Tally
 from dbafs_core.settings.limits import LimitSettings
 
 _TRIP_COLUMNS = ["time", "lat", "lon"]
-_FEWEST_TO_JUDGE_BY = 20
-_SHARE_OF_ANOTHER_CITY = 0.02
+_KNOWN_OF_TRIPS = [*_TRIP_COLUMNS, "operator", "vehicle_type"]
 
 
 class PositionFiles:
@@ -49,33 +52,45 @@ class PositionFiles:
         self._files = find_files(paths)
         self._city = city
         self._options = options
-        keys = KNOWN_KEYS | set(map(name_key, options.named_columns.values()))
-        self._opening = OpenOptions(limits, options.encoding, keys, options.crs)
+        named = {role: name_key(name) for role, name in options.named_columns.items()}
+        self._opening = OpenOptions(
+            limits,
+            options.encoding,
+            names.HEADER_KEYS.union(named.values()),
+            options.crs,
+            place_keys=names.PLACE_KEYS | {named.get("lat", "lat")},
+            count_keys=names.COUNT_KEYS | {named.get("count", "count")},
+            list_name=options.list_name,
+        )
+        self._chooser = ColumnChooser(city, options)
+        self._survey = PlaceSurvey(city)
         self._trips: list[pd.DataFrame] = []
-        self._centre: Bounds | None = None
-        self._rows_elsewhere = 0
 
     def positions(self, progress: Progress = silent) -> Iterator[pd.DataFrame]:
-        """Available vehicles, a batch at a time. Raises at the end if nothing was usable."""
+        """What `RowReader.read` gives with departures, a batch at a time.
+
+        Raises at the end if nothing was usable.
+        """
         waiting: list[pa.Table] = []
         rows = 0
         for table in self._tables(progress):
-            self._look_for_other_cities(table)
-            self._look_for_a_log_of_events(table)
             waiting.append(table)
             rows += table.num_rows
             if rows >= BATCH_ROWS / 2:
-                yield pa.concat_tables(waiting).to_pandas(use_threads=False)
+                yield _joined(waiting).to_pandas(use_threads=False)
                 waiting, rows = [], 0
         if rows:
-            yield pa.concat_tables(waiting).to_pandas(use_threads=False)
+            yield _joined(waiting).to_pandas(use_threads=False)
         self._conclude()
 
     def trips(self) -> pd.DataFrame:
         """The starts of the trips met so far. A trip that is in two files counts once."""
         empty = POSITIONS.empty_table().select(_TRIP_COLUMNS).to_pandas()
         numbered = [t.assign(repeat=t.groupby(_TRIP_COLUMNS).cumcount()) for t in self._trips]
-        return pd.concat(numbered or [empty]).drop_duplicates()[_TRIP_COLUMNS]
+        if not numbered:
+            return empty
+        trips = pd.concat(numbered).drop_duplicates([*_TRIP_COLUMNS, "repeat"])
+        return trips.drop(columns="repeat").fillna({"vehicle_type": ""})
 
     def _tables(self, progress: Progress) -> Iterator[pa.Table]:
         ends = np.cumsum([0, *(file.path.stat().st_size + 1 for file in self._files)])
@@ -116,20 +131,21 @@ class PositionFiles:
         trips = []
         for batch in stream.read(columns.names):
             table = reader.read(batch)
+            self._survey.look_at(table)
             progress("Reading", batch.share_done)
             if columns.trips:
-                trips.append(table.select(_TRIP_COLUMNS))
+                trips.append(table.select([c for c in _KNOWN_OF_TRIPS if c in table.column_names]))
             elif table.num_rows:
                 yield table
         if trips:
-            self._trips.append(pa.concat_tables(trips).to_pandas())
-        self.tally.note(*stream.notes)
+            self._trips.append(_joined(trips).to_pandas())
+        self.tally.note(*stream.notes, *columns.notes)
         self.tally.layouts[_layout(stream, columns, reader.times.source)] += 1
 
     def _open(self, file: InputFile) -> tuple[TableStream, Columns]:
         self._find_stations_beside(file)
         stream = open_table(file, self._opening)
-        return stream, choose_columns(stream, self._options, file.name)
+        return stream, self._chooser.choose(stream, file.name)
 
     def _find_stations_beside(self, file: InputFile) -> None:
         """A saved vehicle feed may leave its coordinates to the list of stations next to it."""
@@ -167,39 +183,14 @@ class PositionFiles:
                     return times.parser.day_first
         return None
 
-    def _look_for_other_cities(self, table: pa.Table) -> None:
-        lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
-        if self._centre is None:
-            middle = int(np.argsort(lat)[len(lat) // 2])
-            north, east = self._city.centre or (lat[middle], lon[middle])
-            self._centre = east, north, east, north
-        self._rows_elsewhere += int(far_from(self._centre, lat, lon).sum())
-
-    def _look_for_a_log_of_events(self, table: pa.Table) -> None:
-        """Snapshots list the whole fleet at each time. A log lists one vehicle at each."""
-        minutes = len(pd.unique(table["time"].to_numpy().astype("datetime64[m]")))
-        if minutes < _FEWEST_TO_JUDGE_BY:
-            return
-        vehicles, listed_at_once = len(table["vehicle_id"].unique()), table.num_rows / minutes
-        if vehicles >= _FEWEST_TO_JUDGE_BY and listed_at_once < 3:
-            self.tally.note(
-                "Each time lists only a vehicle or two, like a log of events. Distances need "
-                "snapshots of the whole fleet. If these rows are starts of trips, use --trips."
-            )
-
     def _conclude(self) -> None:
-        tally = self.tally
-        if (
-            self._city.bounds is None
-            and self._rows_elsewhere > _SHARE_OF_ANOTHER_CITY * tally.rows_kept
-        ):
-            tally.note(
-                f"{self._rows_elsewhere:,} positions lie over {CITY_REACH_KM} km from the others, "
-                "as if from another city. A workspace is for one city: make it with an area "
-                "(dbafs init --area), and rows far outside that are left out."
-            )
-        if not tally.rows_kept and (problem := _why_nothing(tally)):
+        self.tally.note(*self._survey.notes())
+        if not self.tally.rows_kept and (problem := _why_nothing(self.tally)):
             raise DbafsError(problem)
+
+
+def _joined(tables: list[pa.Table]) -> pa.Table:
+    return pa.concat_tables(tables, promote_options="default")
 
 
 def _why_nothing(tally: Tally) -> str | None:
@@ -211,7 +202,7 @@ def _why_nothing(tally: Tally) -> str | None:
             f"No row can be used: {tally.skipped[faults[0]]:,} of {tally.rows_read:,} are rows "
             f"{REASONS[faults[0]]}{example}. Correct the file, or name other columns.{notes}"
         )
-    if tally.rows_read or any(layout.format == "GBFS" for layout in tally.layouts):
+    if tally.rows_read or any(layout.is_specified for layout in tally.layouts):
         return None
     if tally.files_skipped and not tally.layouts:
         name, problem = next(iter(tally.files_skipped.items()))
@@ -222,18 +213,23 @@ def _why_nothing(tally: Tally) -> str | None:
 
 
 def _no_time(stream: TableStream, columns: Columns) -> str:
+    in_the_name = "put the time in the file's name, as in 2024-05-21T173000Z"
     if reported := columns.by_role.get("reported"):
         return (
-            f"has no time for its snapshots: {quoted(reported)} is each vehicle's own. Put the "
-            "time in the file's name, as in 2024-05-21T173000Z, or choose one with --time-column."
+            f"has no time for its snapshots: {quoted(reported)} is each vehicle's own. If each "
+            f"row is one report, add --time-column {quoted(reported)}. Otherwise {in_the_name}."
         )
+    if stream.is_specified:
+        return f"does not say when it was saved: {in_the_name}."
+    advice = "Choose one with --time-column" + ("" if columns.trips else f", or {in_the_name}")
     return (
-        f"has no time, in a column or in its name. Its columns are {listed(stream)}. "
-        "Choose one with --time-column, or name the file like 2024-05-21T173000Z."
+        f"has no time, in a column or in its name. Its columns are {Sample(stream).listed()}. "
+        f"{advice}."
     )
 
 
 def _layout(stream: TableStream, columns: Columns, time_source: str) -> Layout:
-    hidden = ("time", "date", "reported")
+    hidden = (*TIME_ROLES, "reported")
     others = [(role, name) for role, name in columns.by_role.items() if role not in hidden]
-    return Layout(stream.format, columns.trips, (("time", time_source), *others))
+    shown = [("time", time_source), *([] if stream.is_specified else others)]
+    return Layout(stream.format, columns.trips, tuple(shown), stream.is_specified)

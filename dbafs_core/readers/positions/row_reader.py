@@ -1,4 +1,4 @@
-"""Turn the rows of one file or feed into available positions, or into starts of trips."""
+"""Turn the rows of one file or feed into sightings of vehicles, or into starts of trips."""
 
 from __future__ import annotations
 
@@ -8,20 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dbafs_core.readers.formats.header import name_key
+from dbafs_core.arrays import IntArray
 from dbafs_core.readers.formats.stream import Batch
 from dbafs_core.readers.options import ReadOptions
-from dbafs_core.readers.parsing.values import (
-    MISSING_WORDS,
-    UNKNOWN_FLAG,
-    clean_ids,
-    clean_texts,
-    look_up,
-    parse_flags,
-)
+from dbafs_core.readers.parsing.values import as_strings, clean_ids, clean_texts, parse_numbers
 from dbafs_core.readers.positions.column_roles import Columns
+from dbafs_core.readers.positions.row_attributes import read_attributes
 from dbafs_core.readers.positions.row_places import RowPlaces, Whereabouts
+from dbafs_core.readers.positions.row_states import read_states
 from dbafs_core.readers.positions.row_times import RowTimes
+from dbafs_core.readers.positions.states import State
 from dbafs_core.readers.problems import quoted
 from dbafs_core.readers.tally import Sieve, Tally
 
@@ -34,32 +30,7 @@ POSITIONS = pa.schema(
         ("operator", pa.string()),
     ]
 )
-_FLAGS = (("disabled", 1, "disabled"), ("reserved", 1, "reserved"), ("available", 0, "unavailable"))
-# The states of the Mobility Data Specification, and the words that operators use for them.
-_AVAILABLE_STATES = frozenset(["available", "free", "idle", "ok", "ready", "parked", "active"])
-_UNAVAILABLE_STATES = frozenset(
-    [
-        "reserved",
-        "disabled",
-        "unavailable",
-        "nonoperational",
-        "noncontactable",
-        "ontrip",
-        "trip",
-        "removed",
-        "elsewhere",
-        "missing",
-        "inuse",
-        "rented",
-        "booked",
-        "riding",
-        "maintenance",
-        "broken",
-        "lowbattery",
-        "outofservice",
-        "inactive",
-    ]
-)
+MOST_AT_A_PLACE = 1000
 
 
 class RowReader:
@@ -76,13 +47,20 @@ class RowReader:
     ) -> None:
         self.times = RowTimes(columns, source, city.timezone, options, find_date_order)
         self._places = RowPlaces(columns, source, city, options)
+        self._columns = columns
         self._roles = columns.by_role
         self._source = source
         self._operator = options.operator
         self._tally = tally
 
-    def read(self, batch: Batch) -> pa.Table:
-        """The usable rows, with the columns of `POSITIONS`."""
+    def read(self, batch: Batch, *, departures: bool = False) -> pa.Table:
+        """The vehicles that stand in the street, with the columns of `POSITIONS`.
+
+        Where the source has them, vehicle_type, battery_pct, range_m, station_id and disabled
+        follow. With `departures`, the rows of vehicles that are rented or taken away are kept
+        for the assembly of snapshots, with or without a place: then "state" holds the `State`
+        of each row, and "logged" marks the rows of a table of events.
+        """
         table, tally = _without_empty_rows(batch.table), self._tally
         tally.rows_read += table.num_rows + batch.malformed_rows
         example = f"{quoted(batch.malformed_example)} in {self._source}"
@@ -91,30 +69,42 @@ class RowReader:
             return POSITIONS.empty_table()
         sieve = Sieve(table, tally, self._source)
         times = self.times.read(table, sieve, tally)
-        self._drop_unavailable(table, sieve)
+        counts = self._counts(table, sieve)
+        states = read_states(table, self._columns, sieve, tally)
         lat, lon = self._places.read(table, sieve)
-        identity, operator = (
-            self._texts(table, "id"),
-            self._texts(table, "operator", self._operator),
-        )
-        positions = pa.table([times, identity, lat, lon, operator], schema=POSITIONS)
-        tally.rows_kept += int(sieve.kept.sum())
-        return positions if sieve.kept.all() else positions.filter(sieve.kept)
+        values = [times, self._texts(table, "id"), lat, lon]
+        values.append(self._texts(table, "operator", self._operator))
+        columns = dict(zip(POSITIONS.names, map(pa.array, values, POSITIONS.types), strict=True))
+        columns |= read_attributes(table, self._columns)
+        wanted = sieve.kept
+        if states is not None:
+            columns |= self._state_columns(states, departures)
+            wanted = wanted | ((states == State.DISABLED) & ~np.isnan(lat))
+            wanted |= departures & (states > State.DISABLED) & ~self._places.elsewhere
+        if counts is None or "id" in self._roles:
+            tally.rows_kept += int(sieve.kept.sum())
+            return pa.table(columns) if wanted.all() else pa.table(columns).filter(wanted)
+        tally.rows_kept += int(counts[sieve.kept].sum())
+        return _one_row_a_vehicle(pa.table(columns), counts * wanted)
 
-    def _drop_unavailable(self, table: pa.Table, sieve: Sieve) -> None:
-        for role, bad, reason in _FLAGS:
-            if column := self._roles.get(role):
-                flags = parse_flags(table[column])
-                sieve.drop(reason, flags == bad)
-                sieve.drop("unreadable_flag", flags == UNKNOWN_FLAG, column)
-        if column := self._roles.get("status"):
-            states = look_up(table[column], _availability)
-            sieve.drop("unavailable", states == 0)
-            if (states == UNKNOWN_FLAG).any():
-                self._tally.note(
-                    f"Column {quoted(column)} has values that are not known states of a vehicle. "
-                    "Those rows count as available."
-                )
+    def _counts(self, table: pa.Table, sieve: Sieve) -> IntArray | None:
+        if (column := self._roles.get("count")) is None:
+            return None
+        written = pc.utf8_rtrim(as_strings(table[column]), "+ ")
+        counts = parse_numbers(written, comma_is_decimal=True)
+        if "id" in self._roles:  # the row is one vehicle, unless its place is said to have none
+            counts = np.where(np.isnan(counts), 1, np.minimum(counts, 1))
+        sieve.drop("unreadable_count", ~((counts >= 0) & (counts <= MOST_AT_A_PLACE)), column)
+        sieve.drop("no_vehicles", counts < 1)
+        return np.where(sieve.kept, counts, 0).astype(np.int64)
+
+    def _state_columns(self, states: IntArray, departures: bool) -> dict[str, pa.Array]:
+        columns = {"disabled": pa.array(states == State.DISABLED)}
+        if departures:
+            columns["state"] = pa.array(states.astype(np.int8))
+            if "event" in self._roles:
+                columns["logged"] = pa.repeat(True, len(states))
+        return columns
 
     def _texts(self, table: pa.Table, role: str, given: str | None = None) -> pa.Array:
         if given is None and role in self._roles:
@@ -122,10 +112,13 @@ class RowReader:
         return pa.repeat(clean_texts([given or ""])[0], table.num_rows)
 
 
-def _availability(state: str) -> float:
-    if name_key(state) in _UNAVAILABLE_STATES:
-        return 0
-    return 1 if name_key(state) in _AVAILABLE_STATES or state in MISSING_WORDS else UNKNOWN_FLAG
+def _one_row_a_vehicle(places: pa.Table, counts: IntArray) -> pa.Table:
+    """Vehicles that are only counted are named after their place, so that they stay apart."""
+    spot = pc.binary_join_element_wise(as_strings(places["lat"]), as_strings(places["lon"]), ",")
+    rows = np.repeat(np.arange(len(counts)), counts)
+    numbers = as_strings(np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows] + 1)
+    ids = pc.binary_join_element_wise(spot.take(rows), numbers, "#")
+    return places.take(rows).set_column(POSITIONS.names.index("vehicle_id"), "vehicle_id", ids)
 
 
 def _without_empty_rows(table: pa.Table) -> pa.Table:

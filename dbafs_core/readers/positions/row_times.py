@@ -1,4 +1,4 @@
-"""The time of each row of a file: from one column, from two, or from the file's name."""
+"""The time of each row of a file: from one column, from several, or from the file's name."""
 
 from __future__ import annotations
 
@@ -8,12 +8,20 @@ from collections.abc import Callable
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from dbafs_core.arrays import FloatArray
 from dbafs_core.readers.options import ReadOptions
-from dbafs_core.readers.parsing.time_spellings import time_in_name
+from dbafs_core.readers.parsing.time_spellings import date_in_name, month_number, time_in_name
 from dbafs_core.readers.parsing.times import NO_TIME, TimeArray, TimeParser, WrittenTimes, localize
-from dbafs_core.readers.parsing.values import as_strings, parse_numbers
-from dbafs_core.readers.positions.column_roles import Columns
+from dbafs_core.readers.parsing.values import as_strings, look_up, parse_numbers
+from dbafs_core.readers.positions.column_roles import (
+    CLOCK_DIGITS,
+    CLOCK_PARTS,
+    DATE_PARTS,
+    TIME_ROLES,
+    Columns,
+)
 from dbafs_core.readers.problems import AmbiguousDatesError, quoted
 from dbafs_core.readers.tally import Sieve, Tally
 
@@ -42,8 +50,13 @@ class RowTimes:
     ) -> None:
         self._time, self._date = columns.by_role.get("time"), columns.by_role.get("date")
         self._reported = columns.by_role.get("reported")
+        self._roles = {
+            role: columns.by_role[role] for role in TIME_ROLES if role in columns.by_role
+        }
         self._file_name = file_name
-        self._named_time = None if self._time or columns.trips else time_in_name(file_name)
+        self._has_clock_parts = bool(self._roles.keys() & {*CLOCK_PARTS, *CLOCK_DIGITS})
+        has_clock = self._time or self._has_clock_parts
+        self._named_time = None if has_clock or columns.trips else time_in_name(file_name)
         self._city_zone = timezone
         self._options = options
         self._find_date_order = find_date_order
@@ -55,12 +68,12 @@ class RowTimes:
         """Where the times come from, in words; None if from nowhere."""
         if self._named_time:
             return "the file's name"
-        return " and ".join(name for name in (self._date, self._time) if name) or None
+        return " and ".join(self._roles.values()) or None
 
     def read(self, table: pa.Table, sieve: Sieve, tally: Tally) -> TimeArray:
         """UTC times. Rows that have none are dropped from the sieve."""
         written = self._written_in_settled_order(table)
-        shown = self._date, self._time
+        shown = tuple(self._roles.values())
         sieve.drop("unreadable_time", np.isnat(written.times), *shown)
         too_late = written.times > np.datetime64("now") + _FURTHEST_AHEAD
         implausible = (written.times < _EARLIEST) | too_late
@@ -91,9 +104,23 @@ class RowTimes:
         if self._named_time:
             once = self.parser.read(pa.array([self._named_time]))
             return WrittenTimes(once.times.repeat(len(table)), once.has_zone.repeat(len(table)))
-        if self._date and self._time and _is_clock_alone(table[self._time]):
-            return _on_days(self.parser.read(table[self._date]), as_strings(table[self._time]))
-        return self.parser.read(table[self._time or self._date])
+        if self._time and not is_clock_alone(table[self._time]):
+            return self.parser.read(table[self._time])
+        days = self._days(table)
+        if self._time:
+            return _on_days(days, as_strings(table[self._time]))
+        if not self._has_clock_parts:
+            return days
+        parts = {role: table[column] for role, column in self._roles.items()}
+        times = days.times.astype("datetime64[D]") + _since_midnight(parts)
+        return WrittenTimes(times, np.zeros(len(times), dtype=bool))
+
+    def _days(self, table: pa.Table) -> WrittenTimes:
+        if self._date:
+            return self.parser.read(table[self._date])
+        if all(part in self._roles for part in DATE_PARTS):
+            return _from_date_parts(*(table[self._roles[part]] for part in DATE_PARTS))
+        return self.parser.read(pa.repeat(date_in_name(self._file_name) or "", len(table)))
 
     def _written_in_settled_order(self, table: pa.Table) -> WrittenTimes:
         try:
@@ -113,9 +140,10 @@ class RowTimes:
                 "Some times lie in the future. Forecasts start from the latest time stored, "
                 "so check the dates and their order of day and month."
             )
-        if len(times) and not (self._time or self._named_time or _has_time_of_day(times)):
+        has_clock = self._time or self._has_clock_parts or self._named_time
+        if len(times) and not (has_clock or has_time_of_day(times)):
             tally.note(
-                f"{quoted(self._date)} holds no time of day, so each day's rows were read as one "
+                f"{quoted(self.source)} holds no time of day, so each day's rows were read as one "
                 "moment at midnight. If another column holds it, name that with --time-column."
             )
 
@@ -147,7 +175,8 @@ class RowTimes:
         return bool(off_as_utc <= 10 * _MINUTE and off_as_local > 30 * _MINUTE)
 
 
-def _has_time_of_day(times: TimeArray) -> bool:
+def has_time_of_day(times: TimeArray) -> bool:
+    """Whether any of these times is not a midnight."""
     return bool((times != times.astype("datetime64[D]")).any())
 
 
@@ -155,13 +184,48 @@ def _says_more_than_one_day(dates: pa.ChunkedArray) -> bool:
     """Whether a column holds several dates or a time of day, in either order of day and month."""
     readings = (TimeParser(day_first).read(dates).times for day_first in (True, False))
     distinct = (np.unique(times[~np.isnat(times)]) for times in readings)
-    return any(len(times) > 1 or _has_time_of_day(times) for times in distinct)
+    return any(len(times) > 1 or has_time_of_day(times) for times in distinct)
 
 
-def _is_clock_alone(column: pa.ChunkedArray) -> bool:
+def month_numbers(months: pa.Array | pa.ChunkedArray) -> FloatArray:
+    """Months from 1, given as numbers or by name; NaN for anything else."""
+    return look_up(months, lambda word: month_number(word) or np.nan)
+
+
+def _from_date_parts(
+    year: pa.ChunkedArray, month: pa.ChunkedArray, day: pa.ChunkedArray
+) -> WrittenTimes:
+    years, days = (parse_numbers(part, comma_is_decimal=True) for part in (year, day))
+    digits = np.where(years < 100, years + 2000, years) * 10_000 + month_numbers(month) * 100
+    plausible = (days >= 1) & (days <= 31) & (digits > 19e6) & (digits < 21e6)
+    return TimeParser().read(as_strings(np.where(plausible, digits + days, np.nan)))
+
+
+def _since_midnight(parts: dict[str, pa.ChunkedArray]) -> NDArray[np.timedelta64]:
+    """From a column for each part of the clock, or from one of digits such as 0820."""
+    numbers = {
+        role: parse_numbers(parts[role], comma_is_decimal=True)
+        for role in (*CLOCK_PARTS, *CLOCK_DIGITS)
+        if role in parts
+    }
+    hours, minutes, seconds = (numbers.get(part, np.zeros(1)) for part in CLOCK_PARTS)
+    if numbers.keys() & CLOCK_DIGITS:
+        digits = numbers["hhmmss"] if "hhmmss" in numbers else numbers["hhmm"] * 100
+        hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
+    total = hours * 3600 + minutes * 60 + seconds
+    valid = (total >= 0) & (total <= 86_400) & (minutes < 60) & (seconds < 61)
+    return np.where(valid, np.round(total * 1e6), np.nan).astype("timedelta64[us]")
+
+
+def is_clock_alone(column: pa.Array | pa.ChunkedArray) -> bool:
+    """Whether a column holds times of day with no date."""
+    if pa.types.is_timestamp(column.type):
+        return False
     sample = as_strings(column[:1000])
     pattern = f"{_CLOCK_ALONE}|{_FRACTION_OF_A_DAY}"
-    return bool(pc.any(pc.match_substring_regex(sample, pattern)).as_py())
+    clocks = sample.filter(pc.match_substring_regex(sample, pattern))
+    # Among whole times, a 0 stands for a missing one.
+    return 2 * len(clocks) > len(sample.filter(pc.not_equal(sample, "")))
 
 
 def _on_days(days: WrittenTimes, clocks: pa.Array) -> WrittenTimes:

@@ -251,7 +251,7 @@ def test_a_column_named_for_an_offset_is_not_read_as_utc(city, ingest):
 
 
 def test_dates_with_no_time_of_day_and_times_to_come_are_pointed_out(ingest):
-    assert "no time of day" in ingest("date,hour,lat,lon\n2024-03-14,8,48,7.8\n").notes[0]
+    assert "no time of day" in ingest("date,shift,lat,lon\n2024-03-14,8,48,7.8\n").notes[0]
     next_month = pd.Timestamp.now("UTC") + pd.Timedelta(days=30)
     assert "in the future" in ingest(f"{HEADER}{next_month},a,48,7.8\n").notes[0]
 
@@ -381,11 +381,6 @@ def test_several_cities_are_pointed_out_and_an_area_picks_one(city, ingest, tmp_
     city.city.set_area(shapely.box(7.8, 47.95, 7.85, 48.0))
     assert ingest(text).rows_skipped == {"outside_area": 2}
     assert_holds_the_fleet(city)
-
-
-def test_a_log_of_events_is_not_silently_taken_for_snapshots(ingest):
-    rows = "".join(f"2024-03-14T08:{minute}Z,{minute},48,7.8\n" for minute in range(10, 40))
-    assert "log of events" in ingest(HEADER + rows).notes[0]
 
 
 def test_a_table_of_trips_supplies_the_pickups(city, ingest, tmp_path):

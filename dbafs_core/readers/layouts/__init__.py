@@ -1,0 +1,1 @@
+"""Documents whose layout is known, each to plain records under the usual column names."""
