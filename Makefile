@@ -8,13 +8,16 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # uv installs several times faster. It does not read pip's configuration, so pip stands by.
 install = $(BIN)/uv pip install --python $(BIN)/python --compile-bytecode $(1) || $(BIN)/pip install $(1)
 
-.PHONY: run test lint docs bench clean
+.PHONY: run test pytest lint docs bench clean
 
 run: .venv/.runtime
 	$(BIN)/dbafs $(if $(CITY),app -w "$(CITY)",demo) $(ARGS)
 
-test: lint
-	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --durations 15 $(ARGS)
+test: lint pytest
+
+pytest: .venv/.dev
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder \
+		--durations 15 $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

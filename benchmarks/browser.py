@@ -25,6 +25,17 @@ NO_ANIMATIONS = """{
     sheet.replaceSync('* {animation-duration: 0s !important; transition-duration: 0s !important}');
     document.adoptedStyleSheets.push(sheet);
 }"""
+# With no graphics card, painting takes most of a pydeck map's time. This leaves out that last step
+# until `point_at_deck` asks for it; the layers are still built, and their shaders compiled.
+MAPS_PAINTED_ON_DEMAND = """{
+    const gl = WebGL2RenderingContext.prototype;
+    for (const name of Object.keys(gl).filter(each => /^draw(Arrays|Elements)/.test(each))) {
+        const draw = gl[name];
+        gl[name] = function (...values) {
+            if (this.canvas.closest?.('[data-painted]')) draw.apply(this, values);
+        };
+    }
+}"""
 CHROMIUM_FLAGS = [
     "--use-gl=angle",
     "--use-angle=swiftshader",
@@ -96,6 +107,7 @@ def point_at_deck(deck: Locator, spot: tuple[float, float] | None = None) -> str
     settle(page)
     deadline = time.monotonic() + WAIT_MS / 1000
     for nudge in itertools.cycle((0, 1)):  # a map looks under the mouse only when it moves
+        deck.evaluate("element => element.dataset.painted = 'yes'")
         deck.scroll_into_view_if_needed()
         if box := deck.bounding_box():
             across, down = spot or (box["width"] / 2, box["height"] / 2)

@@ -20,6 +20,18 @@ FREIBURG_THREE_WEEKS = "2022-07-01T21:33"
 
 pytest_plugins = ["pytester", "tests.skips"]
 
+SLOWEST_FIRST = ("test_accuracy", "browser", "test_dashboard", "workspace", "patterns", "cli")
+
+
+def pytest_collection_modifyitems(items):
+    """So that two workers begin by building different cities, and end together on short files."""
+
+    def rank(item):
+        part = Path(item.nodeid.partition("::")[0].removeprefix("tests/")).parts[0]
+        return (*SLOWEST_FIRST, name := part.removesuffix(".py")).index(name)
+
+    items.sort(key=rank)
+
 
 @pytest.fixture(scope="session")
 def built_once(tmp_path_factory):

@@ -8,6 +8,7 @@ from mkdocs.structure.files import File
 
 ROOT = Path(__file__).resolve().parents[2]
 BESIDE_DOCS = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+ONLY_IN_THE_REPOSITORY = re.compile(r"\s`make docs` fills this page[^.]*\.")
 LINK = re.compile(r"\[([^][]+)\]\((?!\w+:|#)([^)#]+)(#[^)]*)?\)")
 
 
@@ -34,4 +35,4 @@ def on_page_markdown(markdown: str, *, page: Any, **_: Any) -> str:
             return f"[{text}]({name.removeprefix('docs/')}{anchor})" if beside_docs else link[0]
         return text if path.name in text else f"{text} (`{name}`)"
 
-    return LINK.sub(relink, markdown)
+    return LINK.sub(relink, ONLY_IN_THE_REPOSITORY.sub("", markdown))

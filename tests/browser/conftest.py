@@ -32,6 +32,12 @@ def page(context):
     page.close()
 
 
+@pytest.fixture
+def maps_painted_on_demand(page):
+    """Saves a third of the time of a test that takes no screenshot of a map."""
+    page.add_init_script(tools.MAPS_PAINTED_ON_DEMAND)
+
+
 @pytest.fixture(scope="session")
 def serve():
     """The URL of a dashboard on a workspace or a bare folder. Each folder gets one server."""
