@@ -1,14 +1,18 @@
 """A GBFS server on loopback, and a client for it."""
 
 import json
+import re
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pandas as pd
 
+from dbafs_core.readers.live.keys import Keys
 from dbafs_core.readers.live.web import FeedClient
 from dbafs_core.settings.limits import LimitSettings
 
 START = pd.Timestamp("2024-03-14 08:00Z")
+CASES = Path(__file__).parent / "cases" / "feeds"
 
 
 def fleet(size=30, north=0.0):
@@ -51,6 +55,24 @@ class Server(ThreadingHTTPServer):
             "data": {"bikes": bikes},
         }
 
+    def add(self, name, **data):
+        """Publish one more of the system's files."""
+        self.links[:] = [link for link in self.links if link["name"] != name]
+        self.links.append({"name": name, "url": f"{self.base}/{name}"})
+        self.routes[f"/{name}"] = {"last_updated": int(START.timestamp()), "ttl": 0, "data": data}
+
+    def serve_cases(self, now):
+        """In these files, "@NOW+60@" and "@ISO-60@" are times around `now`."""
+
+        def moment(found):
+            return now + pd.Timedelta(seconds=int(found[1] or 0))
+
+        for path in CASES.rglob("*.json"):
+            text = path.read_text().replace("http://127.0.0.1:8810", self.base)
+            text = re.sub(r'"@NOW([+-]\d+)?@"', lambda at: str(int(moment(at).timestamp())), text)
+            text = re.sub(r"@ISO([+-]\d+)?@", lambda at: moment(at).isoformat(), text)
+            self.routes[f"/{path.relative_to(CASES)}"] = text.encode()
+
     def handle_error(self, request, client_address):
         pass  # clients that give up are part of the tests
 
@@ -68,10 +90,14 @@ class Handler(BaseHTTPRequestHandler):
         for chunk in [body] if isinstance(body, bytes) else body:
             self.wfile.write(chunk)
 
+    def do_POST(self):
+        self.body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+        self.do_GET()
+
     def log_message(self, *_):
         pass
 
 
 def client(url, waits=None, timeout_s=30, **limits):
     waits = [] if waits is None else waits
-    return FeedClient(url, {}, timeout_s, LimitSettings(**limits), waits.append)
+    return FeedClient(url, Keys(), timeout_s, LimitSettings(**limits), waits.append)

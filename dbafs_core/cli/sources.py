@@ -1,12 +1,10 @@
 """Commands that keep a workspace fed: from GBFS feeds, or from a PostGIS table."""
 
 import logging
-import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from threading import Event
-from typing import Annotated
+from contextlib import contextmanager
+from typing import Annotated, Any
 
 import typer
 
@@ -19,6 +17,8 @@ from dbafs_core.cli.common import (
     progress_bar,
 )
 from dbafs_core.cli.data import report_text
+from dbafs_core.cli.signals import until_interrupted
+from dbafs_core.errors import DbafsError
 
 commands = typer.Typer()
 
@@ -37,7 +37,16 @@ def collect(
     header: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME=VARIABLE", help="Send a header whose value is in the environment."
+            metavar="[N:]NAME=VARIABLE",
+            help="Send a header, whose value is in the environment, to the first or the Nth feed.",
+        ),
+    ] = None,
+    oauth: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[N:]URL,ID,SECRET[,SCOPE]",
+            help="OAuth2 for the first or the Nth feed: the token's URL, and the environment "
+            "variables with the client's id and secret.",
         ),
     ] = None,
     interval: IntervalOption = None,
@@ -49,18 +58,16 @@ def collect(
     from dbafs_core.workspace.creation import is_workspace
     from dbafs_core.workspace.live.sources import create_from_feed
 
-    headers = dict(entry.partition("=")[::2] for entry in header or ())
-    with _logging(), _until_interrupted() as stop:
+    keys = _keys(urls, header or [], oauth or [])
+    with _logging(), until_interrupted() as stop:
         if not is_workspace(folder.expanduser()):
-            create_from_feed(folder.expanduser(), urls[0], headers)
+            create_from_feed(folder.expanduser(), urls[0], keys=keys)
             typer.echo(f"Made a workspace in {folder.expanduser().resolve()}.", err=True)
         workspace = open_workspace(folder)
         if not once:
-            workspace.sources.collect(
-                urls, stop, headers=headers, interval_s=interval, update=update
-            )
+            workspace.sources.collect(urls, stop, keys=keys, interval_s=interval, update=update)
         else:
-            poll = workspace.sources.poll(urls, headers=headers, update=update)
+            poll = workspace.sources.poll(urls, keys=keys, update=update)
             emit(as_json, poll.as_json(workspace.timezone), str(poll))
             return
     emit(as_json, {"state": "stopped"}, "Stopped.")
@@ -78,6 +85,19 @@ def sync(
     geometry_column: ColumnOption = None,
     id_column: ColumnOption = None,
     operator_column: ColumnOption = None,
+    type_column: ColumnOption = None,
+    battery_column: ColumnOption = None,
+    range_column: ColumnOption = None,
+    station_column: ColumnOption = None,
+    assume_timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The zone of a timestamp that has none.")
+    ] = None,
+    crs: Annotated[
+        str | None, typer.Option(help="The coordinate system of geometries with no SRID.")
+    ] = None,
+    swap_lat_lon: Annotated[
+        bool | None, typer.Option(help="Whether the points have latitude first.")
+    ] = None,
     area_table: Annotated[str | None, typer.Option(metavar="NAME", help="Its system area.")] = None,
     full: Annotated[
         bool, typer.Option("--full", help="Read every row, not only new ones.")
@@ -96,6 +116,13 @@ def sync(
         "geometry_column": geometry_column,
         "id_column": id_column,
         "operator_column": operator_column,
+        "type_column": type_column,
+        "battery_column": battery_column,
+        "range_column": range_column,
+        "station_column": station_column,
+        "assume_timezone": assume_timezone,
+        "crs": crs,
+        "swap_lat_lon": swap_lat_lon,
         "area_table": area_table,
     }
     source = {name: value for name, value in given.items() if value is not None}
@@ -104,8 +131,33 @@ def sync(
         report = sources.sync(full=full, progress=progress, **source)
     emit(as_json, report.as_json(), report_text(report))
     if follow:
-        with _logging(), _until_interrupted() as stop:
+        with _logging(), until_interrupted() as stop:
             sources.follow(stop, interval_s=interval, update=update)
+
+
+def _keys(urls: list[str], headers: list[str], oauth: list[str]) -> dict[str, dict[str, Any]]:
+    """The flags in the form of the setting collect.keys."""
+    keys: dict[str, dict[str, Any]] = {}
+
+    def feed_of(flag: str) -> tuple[dict[str, Any], str]:
+        number, colon, rest = flag.partition(":")
+        number, rest = (number, rest) if colon and number.isdecimal() else ("1", flag)
+        if not 1 <= int(number) <= len(urls):
+            raise DbafsError(f"A key's number has to be that of a URL, from 1 to {len(urls)}.")
+        return keys.setdefault(urls[int(number) - 1], {}), rest
+
+    for own, text in map(feed_of, headers):
+        name, _, variable = text.partition("=")
+        own.setdefault("headers", {})[name] = variable
+    for own, text in map(feed_of, oauth):
+        if len(parts := text.split(",", 3)) < 3:
+            raise DbafsError(
+                "Write --oauth as the token's URL and two environment variables: "
+                "https://example.org/token,CLIENT_ID,CLIENT_SECRET."
+            )
+        names = "token_url", "client_id_variable", "client_secret_variable", "scope"
+        own.update(zip(names, parts, strict=False))
+    return keys
 
 
 @contextmanager
@@ -119,17 +171,3 @@ def _logging() -> Iterator[None]:
         yield
     finally:
         logger.removeHandler(handler)
-
-
-@contextmanager
-def _until_interrupted() -> Iterator[Event]:
-    """Ctrl-C or SIGTERM ends the work at once. Every write is a transaction, so none is torn."""
-    # A shell starts background jobs with SIGINT ignored, so that one is set too.
-    stopping = signal.SIGINT, signal.SIGTERM
-    earlier = {number: signal.signal(number, signal.default_int_handler) for number in stopping}
-    try:
-        with suppress(KeyboardInterrupt):
-            yield Event()
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)

@@ -1,8 +1,41 @@
 """Settings for live sources: a GBFS feed, and an operator's own PostGIS table."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from dbafs_core.settings.section import Section
+
+
+class FeedKeys(Section):
+    """How one operator's feed is unlocked. Secrets stay in environment variables.
+
+    Attributes
+    ----------
+    headers : dict of str
+        Each header to send, with the variable that holds its value.
+    token_url : str
+        Where OAuth2 client credentials are exchanged for a token.
+    client_id_variable, client_secret_variable : str
+        The variables that hold those credentials.
+    scope : str
+        The scope to ask for, if the operator wants one.
+    """
+
+    headers: dict[str, str] = {}  # noqa: RUF012
+    token_url: str = Field(default="", repr=False)
+    client_id_variable: str = ""
+    client_secret_variable: str = ""
+    scope: str = ""
+
+    @model_validator(mode="after")
+    def _whole_credentials(self) -> Self:
+        given = [self.token_url, self.client_id_variable, self.client_secret_variable]
+        if any(given) and not all(given):
+            raise ValueError(
+                "OAuth2 needs token_url, client_id_variable and client_secret_variable"
+            )
+        return self
 
 
 class CollectSettings(Section):
@@ -23,8 +56,13 @@ class CollectSettings(Section):
     )
     headers: dict[str, str] = Field(
         default={},
-        description="Headers to send, each with the environment variable that holds its value, "
-        'as in {Authorization = "FEED_KEY"}.',
+        description="Headers for the first feed, each with the environment variable that holds its "
+        'value, as in {Authorization = "FEED_KEY"}.',
+    )
+    keys: dict[str, FeedKeys] = Field(
+        default={},
+        description="Headers or OAuth2 credentials for each operator, by its feed's URL, as in "
+        '{"https://example.org/gbfs.json" = {headers = {X-Key = "FEED_KEY"}}}.',
     )
 
 
@@ -47,6 +85,17 @@ class SourceSettings(Section):
         default="", description="The vehicle's id. Empty: vehicle_id, bike_id or id, if present."
     )
     operator_column: str = Field(default="", description="The operator, if there are several.")
+    type_column: str = Field(default="", description="The vehicle's type. Empty: by its name.")
+    battery_column: str = Field(default="", description="Its charge. Empty: by its name.")
+    range_column: str = Field(default="", description="Its range. Empty: by its name.")
+    station_column: str = Field(default="", description="Its station. Empty: by its name.")
+    assume_timezone: str = Field(
+        default="", description="The zone of a timestamp that has none. Empty: the city's."
+    )
+    crs: str = Field(default="", description="The coordinate system of geometries with no SRID.")
+    swap_lat_lon: bool | None = Field(
+        default=None, description="Whether the points have latitude first. Unset: ask if in doubt."
+    )
     area_table: str = Field(default="", description="A table whose polygons are the system area.")
     overlap_minutes: int = Field(
         default=60, ge=0, description="Each run reads this far back again, for rows that came late."

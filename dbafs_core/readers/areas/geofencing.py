@@ -3,20 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from dbafs_core.errors import DbafsError
 from dbafs_core.geography.parking import Parking, Rule, Rulebook
 from dbafs_core.readers.areas.shapes import geojson_shapes, map_file, polygon_union, read_polygons
 from dbafs_core.readers.areas.winding import Drawn, StandingFleet, settle_winding
-from dbafs_core.readers.formats.stream import arrow_column
 from dbafs_core.readers.live import gbfs
-from dbafs_core.readers.parsing.times import TimeParser
-from dbafs_core.readers.parsing.values import parse_flags
 from dbafs_core.settings.limits import LimitSettings
 
 
@@ -60,7 +53,8 @@ def _drawn(feature: dict[str, Any]) -> Iterator[Drawn]:
     properties, outlines = feature.get("properties"), geojson_shapes(feature)
     if not isinstance(properties, dict) or (shape := polygon_union(outlines)).is_empty:
         return
-    start, end = _time(properties.get("start")), _time(properties.get("end"))
+    times = (properties.get(key) and gbfs.time_of(properties[key]) for key in ("start", "end"))
+    start, end = (time.to_pydatetime() if time else None for time in times)
     for entry in gbfs.objects_in(properties.get("rules")):
         if parking := _parking(entry):
             yield Drawn(Rule(shape, parking, _type_ids(entry), start, end), outlines, entry)
@@ -71,7 +65,7 @@ def _drawn(feature: dict[str, Any]) -> Iterator[Drawn]:
 def _parking(entry: dict[str, Any]) -> Parking | None:
     """None if the rule says nothing of where rides end."""
     may_end, undocked_may_end, at_stations = (
-        None if entry.get(key) is None else bool(parse_flags(arrow_column([entry[key]]))[0] != 0)
+        None if entry.get(key) is None else not gbfs.is_off(entry[key])
         for key in ("ride_end_allowed", "ride_allowed", "station_parking")
     )
     if may_end is False:
@@ -87,13 +81,3 @@ def _type_ids(entry: dict[str, Any]) -> frozenset[str]:
     named = entry.get("vehicle_type_ids", entry.get("vehicle_type_id"))
     listed = named if isinstance(named, list) else [named]
     return frozenset(str(name) for name in listed if name not in (None, ""))
-
-
-def _time(written: Any) -> datetime | None:
-    if not written:
-        return None
-    try:
-        time = pd.Timestamp(TimeParser().read(arrow_column([written])).times[0], tz="UTC")
-        return None if pd.isna(time) else time.to_pydatetime()
-    except (DbafsError, ValueError):
-        return None

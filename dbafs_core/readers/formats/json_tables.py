@@ -17,6 +17,7 @@ from dbafs_core.readers.formats.xml_documents import read_xml
 from dbafs_core.readers.layouts import mds, nextbike
 from dbafs_core.readers.layouts.listing import Listing, Record, objects
 from dbafs_core.readers.live import gbfs
+from dbafs_core.readers.live.gbfs_saved import saved_vehicles
 from dbafs_core.readers.parsing.coordinates import to_lat_lon
 from dbafs_core.readers.parsing.values import parse_numbers
 from dbafs_core.readers.problems import UnreadableFileError
@@ -90,7 +91,7 @@ def _pieces(file: InputFile, options: OpenOptions, syntax: str) -> Iterator[_Pie
     piece = _Piece()
     for document, share_done in documents:
         piece.broken_lines += document is None
-        for listing in _listings(document, file.name, options):
+        for listing in _listings(document, file, options):
             piece.layout, piece.notes = piece.layout or listing.layout, piece.notes or listing.notes
             for start in range(0, len(listing.records), _RECORDS_IN_A_BATCH):
                 piece.records += listing.records[start : start + _RECORDS_IN_A_BATCH]
@@ -100,29 +101,29 @@ def _pieces(file: InputFile, options: OpenOptions, syntax: str) -> Iterator[_Pie
     yield piece
 
 
-def _listings(document: Any, name: str, options: OpenOptions) -> Iterator[Listing]:
+def _listings(document: Any, file: InputFile, options: OpenOptions) -> Iterator[Listing]:
     if isinstance(document, dict) and _is_flat(document) and "uid" not in document:
         yield Listing([document])  # most lines of JSON Lines
     elif options.list_name is not None:
-        yield find_records(document, name, options)
-    elif (known := _known(document, name, options)) is not None:
+        yield find_records(document, file.name, options)
+    elif (known := _known(document, file, options)) is not None:
         yield known
-    elif isinstance(document, list) and _known(next(iter(document), None), name, options):
+    elif isinstance(document, list) and _known(next(iter(document), None), file, options):
         for item in document:  # saved responses, one after the other
-            yield from _listings(item, name, options)
+            yield from _listings(item, file, options)
     else:
-        yield find_records(document, name, options)
+        yield find_records(document, file.name, options)
 
 
 def _is_flat(record: Record) -> bool:
     return not any(isinstance(value, dict | list) for value in record.values())
 
 
-def _known(document: Any, name: str, options: OpenOptions) -> Listing | None:
-    if options.place_keys and (listing := mds.read(document, name) or nextbike.read(document)):
+def _known(document: Any, file: InputFile, options: OpenOptions) -> Listing | None:
+    if options.place_keys and (listing := mds.read(document, file.name) or nextbike.read(document)):
         return listing
     if _is_gbfs(document):
-        return Listing(gbfs.saved_vehicles(document, name, options.stations), "GBFS")
+        return Listing(saved_vehicles(document, file, options), "GBFS")
     match document:
         case {"type": "FeatureCollection"}:
             crs = declared_crs(document) or options.crs

@@ -42,8 +42,8 @@ class TableStream:
 class OpenOptions:
     """What the caller knows about a table.
 
-    `known_keys` help to find its header and its sheet. `stations` holds the places of GBFS
-    stations by id, and grows as lists of stations are read. `place_keys` are given for a table
+    `known_keys` help to find its header and its sheet. `stations` and `vehicle_types` hold
+    GBFS entries by id, and grow as their lists are read. `place_keys` are given for a table
     of places: with `count_keys` they help to find its list in a nested document, unless
     `list_name` names that, and such a table may have no header.
     """
@@ -52,10 +52,11 @@ class OpenOptions:
     encoding: str | None = None
     known_keys: Collection[str] = ()
     crs: str | None = None
-    stations: dict[str, tuple[Any, Any]] = field(default_factory=dict)
+    stations: dict[str, dict[str, Any]] = field(default_factory=dict)
     place_keys: Collection[str] = ()
     count_keys: Collection[str] = ()
     list_name: str | None = None
+    vehicle_types: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def arrow_column(values: Sequence[Any]) -> pa.Array:

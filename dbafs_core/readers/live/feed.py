@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,39 +13,47 @@ import pandas as pd
 from dbafs_core.clock import check_timezone
 from dbafs_core.errors import DbafsError
 from dbafs_core.geography.parking import Rulebook
-from dbafs_core.readers.areas.geofencing import parse_geofencing
+from dbafs_core.readers.areas.geofencing import is_geofencing, parse_geofencing
+from dbafs_core.readers.areas.winding import StandingFleet
 from dbafs_core.readers.formats.json_tables import records_table
-from dbafs_core.readers.formats.stream import Batch, arrow_column
+from dbafs_core.readers.formats.stream import Batch
 from dbafs_core.readers.live import gbfs
+from dbafs_core.readers.live.discovery import Discovery, discover
+from dbafs_core.readers.live.gbfs_fleet import COLUMNS, TYPE_ID, Catalogue, Entry, fleet_records
 from dbafs_core.readers.live.web import FeedClient, FeedError, shown
 from dbafs_core.readers.options import ReadOptions
-from dbafs_core.readers.parsing.times import TimeParser
-from dbafs_core.readers.parsing.values import parse_numbers
 from dbafs_core.readers.positions.column_roles import Columns
+from dbafs_core.readers.positions.row_attributes import form_factor
 from dbafs_core.readers.positions.row_places import Whereabouts
 from dbafs_core.readers.positions.row_reader import RowReader
 from dbafs_core.readers.tally import Tally
 
-_ROLES = ("time", "id", "lat", "lon", "reserved", "disabled")
-_COLUMNS = Columns(dict(zip(_ROLES, gbfs.VEHICLE_COLUMNS, strict=True)), trips=False)
+_COLUMNS = Columns(COLUMNS, trips=False)
 _REDISCOVER_AFTER = pd.Timedelta(hours=1)
-_STATIONS_HOLD_FOR = pd.Timedelta(minutes=30)
-_FURTHEST_AHEAD = pd.Timedelta(days=1)
+_CATALOGUE_HOLDS_FOR = pd.Timedelta(minutes=30)
+_CATALOGUE_WITH_GAPS_HOLDS_FOR = pd.Timedelta(minutes=5)
+_GONE = (404, 410)
 
 
 @dataclass(frozen=True)
 class System:
-    """What a system says of itself. Any of it may be missing."""
+    """What a system says of itself. Any of it may be missing; `error` is why all of it is."""
 
-    name: str | None
-    timezone: str | None
+    name: str | None = None
+    system_id: str | None = None
+    timezone: str | None = None
+    opening_hours: str | None = None
+    error: DbafsError | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The available vehicles of one poll. `digest` is equal where their places are."""
+    """The vehicles of one poll, disabled ones too. `digest` is equal where their places are.
 
-    time: pd.Timestamp
+    `published` is the feed's own time, if it has a readable one.
+    """
+
+    published: pd.Timestamp | None
     positions: pd.DataFrame
     ttl_s: float
     digest: str
@@ -53,109 +61,180 @@ class Reading:
 
 
 class Feed:
-    """The URL is that of a discovery file, or of the list of vehicles itself."""
+    """The URL is that of a discovery file, a system in a manifest, or a list of vehicles."""
 
     def __init__(self, client: FeedClient) -> None:
         self._client = client
         self.address = shown(client.url)
-        self._links: dict[str, str] = {}
+        self._found = Discovery()
         self._discovered_at: pd.Timestamp | None = None
-        self._unread: Any = None
-        self._stations: gbfs.Stations = {}
-        self._stations_at: pd.Timestamp | None = None
+        self._catalogue = Catalogue()
+        self._learnt_at: dict[str, pd.Timestamp] = {}
+        self._stations_add_vehicles: bool | None = None
+        self._records: list[Entry] = []
+        self._types_seen: set[str] = set()
 
     def discover(self, now: pd.Timestamp) -> None:
-        """Learn the system's links. They are never built from the URL, only read."""
-        document = self._client.get()
-        self._links = gbfs.feed_urls(document)
-        if gbfs.listed_vehicles(document) is not None:
-            self._unread = document
-        elif not self._links:
-            raise FeedError(
-                f"{self.address} is not a GBFS discovery file or list of vehicles. "
-                "Give the system's auto-discovery URL, which often ends in gbfs.json."
-            )
-        elif not self._vehicles_link():
-            raise FeedError(
-                f"{self.address} lists neither free_bike_status nor vehicle_status, "
-                "so the system publishes no dockless vehicles."
-            )
-        self._discovered_at = now
+        self._found, self._discovered_at = discover(self._client), now
 
     def system(self) -> System:
-        data = gbfs.feed_data(self._optional("system_information"))
-        timezone = None
+        try:
+            information = self._file("system_information")
+        except DbafsError as error:
+            return System(error=error)
+        data, timezone = gbfs.feed_data(information), None
         with suppress(DbafsError):
             timezone = check_timezone(str(data.get("timezone")).strip())
-        return System(
-            " ".join(gbfs.localized_text(data.get("name")).split())[:80] or None, timezone
+        hours = gbfs.opening_hours(
+            information, self._optional("system_hours"), self._optional("system_calendar")
         )
-
-    def geofencing(self) -> Rulebook | None:
-        """None if the system publishes no zones, or they cannot be fetched."""
-        document = self._optional("geofencing_zones")
-        return parse_geofencing(document) if gbfs.feed_data(document) else None
+        name, system_id = gbfs.localized_text(data.get("name")), gbfs.id_of(data, "system_id")
+        return System(_one_line(name), _one_line(system_id), timezone, hours)
 
     def read(self, now: pd.Timestamp, city: Whereabouts) -> Reading:
-        """The vehicles, at the feed's own time if it has a believable one, and else at `now`."""
-        document = self._vehicles(now)
-        vehicles = gbfs.listed_vehicles(document)
-        if vehicles is None:
-            raise FeedError(f"The feed of {self.address} has no list of vehicles.", passing=True)
-        if any(map(gbfs.is_at_station, vehicles)):
-            self._refresh_stations(now)
-        time = _published(document, now)
-        records = gbfs.vehicle_records(
-            document | {gbfs.SNAPSHOT_TIME: time.isoformat()}, self._stations
-        )
+        """The whole fleet. If a file that is needed for that fails, so does the reading."""
         tally = Tally()
-        reader = RowReader(_COLUMNS, self.address, city, ReadOptions(swap_lat_lon=False), tally)
-        positions = reader.read(Batch(records_table(records, _COLUMNS.names))).to_pandas()
+        self._keep_links_current(now)
+        document = self._vehicles(now)
+        listed = gbfs.listed_vehicles(document) or []
+        status = self._station_status(now, tally)
+        self._update_catalogue(listed, status, now, tally)
+        self._records = fleet_records(listed, self._catalogue, status)
+        self._types_seen |= {record[TYPE_ID] for record in self._records} - {""}
+        if status is not None:
+            self._stations_add_vehicles = len(self._records) > len(listed)
+        positions = self._positions(now, city, tally)
         places = np.sort(positions[["lat", "lon"]].to_numpy(), axis=0)
-        ttl_s = float(
-            np.nan_to_num(parse_numbers([str(document.get("ttl"))], comma_is_decimal=True))[0]
-        )
+        source = document if listed or status is None else status
         return Reading(
-            time, positions, max(ttl_s, 0), hashlib.sha256(places.tobytes()).hexdigest(), tally
+            gbfs.time_of(gbfs.published(source)),
+            positions,
+            max(np.nan_to_num(gbfs.number(source.get("ttl"))), 0),
+            hashlib.sha256(places.tobytes()).hexdigest(),
+            tally,
         )
 
-    def _vehicles(self, now: pd.Timestamp) -> Any:
+    def rulebook(self, now: pd.Timestamp) -> Rulebook | None:
+        """The system's parking rules, for the fleet last read. None if there is no telling.
+
+        Raises
+        ------
+        DbafsError
+            If it publishes some that cannot be fetched.
+        """
+        if "geofencing_zones" not in self._found.links:
+            return Rulebook() if self._found.links else None
+        if not is_geofencing(document := self._file("geofencing_zones")):
+            raise FeedError(f"The geofencing_zones of {self.address} hold no list of zones.")
+        book = parse_geofencing(document, self._standing_fleet())
+        at_stations = any(rule.parking == "stations" for rule in book.rules)
+        if at_stations:
+            self._learn("station_information", now, Tally(), has_gaps=False)
+        type_ids = self._types_seen.union(
+            self._catalogue.types, *(rule.type_ids for rule in book.rules)
+        )
+        return replace(
+            book,
+            form_factors={key: form_factor(self._catalogue.type_word(key)) for key in type_ids},
+            in_use=frozenset(self._types_seen),
+            stations=self._catalogue.station_ground() if at_stations else None,
+        )
+
+    def _positions(self, now: pd.Timestamp, city: Whereabouts, tally: Tally) -> pd.DataFrame:
+        stamp = {gbfs.SNAPSHOT_TIME: now.isoformat()}
+        table = records_table([record | stamp for record in self._records], _COLUMNS.names)
+        reader = RowReader(_COLUMNS, self.address, city, ReadOptions(swap_lat_lon=False), tally)
+        return reader.read(Batch(table)).to_pandas()
+
+    def _standing_fleet(self) -> StandingFleet:
+        free = [record for record in self._records if not record["station_id"]]
+        lat, lon = (np.array([gbfs.number(each[key]) for each in free]) for key in ("lat", "lon"))
+        placed = np.abs(lat) + np.abs(lon) > 0
+        type_ids = np.array([record[TYPE_ID] for record in free], dtype=str)
+        return StandingFleet(lat[placed], lon[placed], type_ids[placed])
+
+    def _keep_links_current(self, now: pd.Timestamp) -> None:
         if self._discovered_at is None:
             self.discover(now)
-        elif self._links and now - self._discovered_at > _REDISCOVER_AFTER:
-            known, self._discovered_at = self._links, now
-            try:
+        elif self._found.links and now - self._discovered_at > _REDISCOVER_AFTER:
+            self._discovered_at = now
+            with suppress(DbafsError):  # the links that worked so far may still
                 self.discover(now)
-            except DbafsError:  # the links that worked so far may still
-                self._links = known
-        document, self._unread = self._unread, None
+
+    def _vehicles(self, now: pd.Timestamp) -> Any:
+        """None for a system that has only stations."""
+        document, self._found = self._found.vehicles, replace(self._found, vehicles=None)
+        if self._found.links and not self._found.vehicles_link:
+            return None
+        document = document or self._get(self._found.vehicles_link, now)
+        if gbfs.listed_vehicles(document) is None:
+            raise FeedError(f"The feed of {self.address} has no list of vehicles.", passing=True)
+        return document
+
+    def _station_status(self, now: pd.Timestamp, tally: Tally) -> Any:
+        """None if there is none, or if it fails and no vehicle is thought to depend on it."""
+        if not self._found.has_stations:
+            return None
         try:
-            return document or self._client.get(self._vehicles_link())
+            status = self._get(self._found.links["station_status"], now)
+            if "stations" not in gbfs.feed_data(status):
+                raise FeedError(f"The station_status of {self.address} has no list of stations.")
+        except DbafsError as error:
+            if self._stations_add_vehicles or not self._found.vehicles_link:
+                raise
+            if self._stations_add_vehicles is None and _is_passing(error):
+                self._learn("station_information", now, tally, has_gaps=False)
+                if len(self._catalogue.stations) > 1:
+                    raise
+            tally.note(f"Vehicles that only stations count are missing: {error}")
+            return None
+        return status
+
+    def _update_catalogue(
+        self, listed: list[Entry], status: Any, now: pd.Timestamp, tally: Tally
+    ) -> None:
+        stations = {gbfs.id_of(vehicle, "station_id") for vehicle in listed} - {""}
+        stations |= gbfs.entries(status, "stations", "station_id").keys()
+        if stations:
+            has_gaps = not stations <= self._catalogue.stations.keys()
+            self._learn("station_information", now, tally, has_gaps=has_gaps)
+        types = {gbfs.id_of(vehicle, "vehicle_type_id") for vehicle in listed} - {""}
+        self._learn("vehicle_types", now, tally, has_gaps=not types <= self._catalogue.types.keys())
+
+    def _learn(self, name: str, now: pd.Timestamp, tally: Tally, *, has_gaps: bool) -> None:
+        """These files seldom change, so what was once read of them outlasts their failures."""
+        holds_for = _CATALOGUE_WITH_GAPS_HOLDS_FOR if has_gaps else _CATALOGUE_HOLDS_FOR
+        if name in self._learnt_at and now - self._learnt_at[name] < holds_for:
+            return
+        try:
+            self._catalogue.learn(self._file(name))
+        except DbafsError as error:
+            if has_gaps and name not in self._learnt_at and _is_passing(error):
+                raise
+            if has_gaps:
+                tally.note(f"The system's {name} cannot be read: {error}")
+        self._learnt_at[name] = now
+
+    def _get(self, link: str | None, now: pd.Timestamp) -> Any:
+        try:
+            return self._client.get(link)
         except FeedError as error:
-            if error.status in (404, 410):  # the feed may have moved
+            if error.status in _GONE:  # the file may have moved
                 self._discovered_at = now - 2 * _REDISCOVER_AFTER
             raise
 
-    def _vehicles_link(self) -> str | None:
-        return next((self._links[name] for name in gbfs.VEHICLE_FEEDS if name in self._links), None)
-
-    def _refresh_stations(self, now: pd.Timestamp) -> None:
-        if self._stations_at is None or now - self._stations_at > _STATIONS_HOLD_FOR:
-            places = gbfs.station_places(self._optional("station_information"))
-            self._stations |= places
-            self._stations_at = now if places else None
+    def _file(self, name: str) -> Any:
+        return self._client.get(self._found.links[name]) if name in self._found.links else None
 
     def _optional(self, name: str) -> Any:
         with suppress(DbafsError):
-            return self._client.get(self._links[name]) if name in self._links else None
+            return self._file(name)
         return None
 
 
-def _published(document: dict[str, Any], now: pd.Timestamp) -> pd.Timestamp:
-    try:
-        written = TimeParser().read(arrow_column([gbfs.published(document)]))
-    except DbafsError:
-        return now
-    time = pd.Timestamp(written.times[0], tz="UTC")
-    believable = written.has_zone[0] and time.year >= 2000 and time < now + _FURTHEST_AHEAD
-    return time if believable else now
+def _is_passing(error: DbafsError) -> bool:
+    return isinstance(error, FeedError) and error.passing
+
+
+def _one_line(text: str) -> str | None:
+    return " ".join(text.split())[:80] or None

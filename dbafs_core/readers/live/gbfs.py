@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
+import re
 from typing import Any
 
-from dbafs_core.readers.problems import UnreadableFileError
+import pandas as pd
 
-Stations = dict[str, tuple[Any, Any]]
+from dbafs_core.errors import DbafsError
+from dbafs_core.readers.formats.stream import arrow_column
+from dbafs_core.readers.parsing.times import TimeParser
+from dbafs_core.readers.parsing.values import parse_flags
 
 SNAPSHOT_TIME = "last_updated"
-VEHICLE_COLUMNS = (SNAPSHOT_TIME, "vehicle_id", "lat", "lon", "is_reserved", "is_disabled")
 VEHICLE_FEEDS = ("vehicle_status", "free_bike_status")
 _VEHICLE_LISTS = ("vehicles", "bikes")
+_ALWAYS_OPEN = re.compile(r"(24/7|(mo-su\s*)?0?0:00\s*-\s*(24:00|23:59))?", re.IGNORECASE)
 
 
 def is_feed(document: Any) -> bool:
@@ -39,44 +44,81 @@ def published(document: dict[str, Any]) -> Any:
     return document.get(SNAPSHOT_TIME, document.get("lastUpdated"))
 
 
-def vehicle_records(document: Any, stations: Stations) -> list[dict[str, Any]]:
-    """One record for each listed vehicle, with the keys in `VEHICLE_COLUMNS`."""
-    time = published(document)
-    records = []
-    for vehicle in listed_vehicles(document) or []:
-        lat, lon = vehicle.get("lat"), vehicle.get("lon", vehicle.get("lng"))
-        if is_at_station(vehicle):
-            lat, lon = stations.get(str(vehicle["station_id"]), (lat, lon))
-        identity = vehicle.get("vehicle_id", vehicle.get("bike_id", vehicle.get("id")))
-        flags = vehicle.get("is_reserved"), vehicle.get("is_disabled")
-        records.append(dict(zip(VEHICLE_COLUMNS, (time, identity, lat, lon, *flags), strict=True)))
-    return records
+def entries(document: Any, key: str, identity: str) -> dict[str, dict[str, Any]]:
+    """The objects in one of a document's lists, by their ids."""
+    listed = objects_in(feed_data(document).get(key))
+    return {id_of(entry, identity): entry for entry in listed if id_of(entry, identity)}
 
 
-def is_at_station(vehicle: dict[str, Any]) -> bool:
-    """Whether a vehicle names a station instead of giving its own place."""
-    return vehicle.get("station_id") not in (None, "") and not vehicle.get("lat")
+def id_of(entry: dict[str, Any], key: str) -> str:
+    """An id as text, however it was written; "" if there is none."""
+    return "" if entry.get(key) is None else str(entry[key]).strip()
 
 
-def saved_vehicles(document: Any, name: str, stations: Stations) -> list[dict[str, Any]]:
-    """The vehicles of a saved feed. A list of stations is remembered for the files after it."""
-    if listed_vehicles(document) is None:
-        stations.update(station_places(document))
-        raise UnreadableFileError(name, _what_else(document))
-    records = vehicle_records(document, stations)
-    for record in records:
-        if record[SNAPSHOT_TIME] is None:
-            del record[SNAPSHOT_TIME]  # the file's name may still give the time
-    return records
+def number(value: Any) -> float:
+    """A number, however it was written; NaN if there is none."""
+    try:
+        read = float(value.rstrip(" %").replace(",", ".") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+    return read if math.isfinite(read) else math.nan
 
 
-def station_places(document: Any) -> Stations:
-    """Latitude and longitude by station id, from `station_information`."""
-    return {
-        str(station.get("station_id")): (station["lat"], station.get("lon"))
-        for station in objects_in(feed_data(document).get("stations"))
-        if "lat" in station
-    }
+def time_of(value: Any) -> pd.Timestamp | None:
+    """A time in any version's form; None unless it has a zone and is from this century."""
+    try:
+        written = TimeParser().read(arrow_column([value]))
+        time = pd.Timestamp(written.times[0], tz="UTC")
+    except (DbafsError, ValueError):
+        return None
+    return time if written.has_zone[0] and time.year >= 2000 else None
+
+
+def is_off(value: Any) -> bool:
+    """Whether a flag is there, and says no."""
+    if value is None or isinstance(value, int):
+        return value == 0
+    return bool(parse_flags([str(value)])[0] == 0)
+
+
+def is_on(value: Any) -> bool:
+    if value is None or isinstance(value, int):
+        return value == 1
+    return bool(parse_flags([str(value)])[0] == 1)
+
+
+def systems(document: Any) -> dict[str, str]:
+    """The discovery URL of each system in a manifest, by its id; empty for anything else."""
+    datasets = entries(document, "datasets", "system_id")
+    return {name: url for name, dataset in datasets.items() if (url := newest_version(dataset))}
+
+
+def newest_version(holder: dict[str, Any]) -> str | None:
+    """The discovery URL of the highest among the `versions` of a system."""
+    listed = [
+        each for each in objects_in(holder.get("versions")) if isinstance(each.get("url"), str)
+    ]
+    ranked = sorted(listed, key=lambda each: str(each.get("version")))
+    return ranked[-1]["url"].strip() if ranked else None
+
+
+def opening_hours(information: Any, hours: Any, calendar: Any) -> str | None:
+    """When a system is open, from the three files that may say so; None if it always is."""
+    written = " ".join(localized_text(feed_data(information).get("opening_hours")).split())
+    if not _ALWAYS_OPEN.fullmatch(written):
+        return written[:200]
+    periods = [
+        f"{str(each.get('start_time'))[:5]}-{str(each.get('end_time'))[:5]}"
+        for each in objects_in(feed_data(hours).get("rental_hours"))
+    ]
+    seasons = [
+        "{start_month}/{start_day} to {end_month}/{end_day}".format_map(each)
+        for each in objects_in(feed_data(calendar).get("calendars"))
+        if {"start_month", "start_day", "end_month", "end_day"} <= each.keys()
+    ]
+    limits = [period for period in periods if not _ALWAYS_OPEN.fullmatch(period)]
+    limits += [season for season in seasons if season != "1/1 to 12/31"]
+    return " ".join(", ".join(dict.fromkeys(limits)).split())[:200] or None
 
 
 def feed_urls(document: Any, language: str = "en") -> dict[str, str]:
@@ -103,11 +145,3 @@ def localized_text(value: Any) -> str:
 def objects_in(items: Any) -> list[dict[str, Any]]:
     """The objects in what should be a JSON list of them."""
     return [item for item in items if isinstance(item, dict)] if isinstance(items, list) else []
-
-
-def _what_else(document: Any) -> str:
-    if feed_urls(document):
-        return "is a GBFS discovery file, which lists no vehicles. Give its URL to `dbafs collect`."
-    if "geofencing_zones" in feed_data(document):
-        return "holds GBFS zones, not vehicles. Give it as the area or as the no-parking zones."
-    return "is a GBFS file with no vehicles. Give free_bike_status or vehicle_status."

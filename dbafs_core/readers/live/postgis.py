@@ -1,4 +1,8 @@
-"""Read an operator's own PostGIS table, in a transaction that cannot write."""
+"""Read an operator's own PostGIS table, in a transaction that cannot write.
+
+Points and wall clocks are converted here and not by the server. There, one bad point would fail
+the whole query, no index would serve a converted time, and "CET" would never know summer.
+"""
 
 from __future__ import annotations
 
@@ -6,19 +10,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import psycopg
 import pyarrow as pa
 import shapely
-from psycopg.sql import SQL, Composable, Identifier, Literal
+from psycopg.sql import SQL, Literal
 from shapely.geometry.base import BaseGeometry
 from sqlalchemy import URL
 
+from dbafs_core import postgres
+from dbafs_core.arrays import FloatArray
 from dbafs_core.errors import DbafsError
-from dbafs_core.readers.areas.shapes import polygon_union
+from dbafs_core.readers.areas.shapes import polygon_union, to_wgs84
 from dbafs_core.readers.formats.stream import Batch
+from dbafs_core.readers.live.postgis_tables import SHAPES, Selection, Table, as_geometry
+from dbafs_core.readers.live.wall_clock import WallClock
 from dbafs_core.readers.options import ReadOptions
+from dbafs_core.readers.parsing.coordinates import to_lat_lon
 from dbafs_core.readers.positions.column_roles import Columns
+from dbafs_core.readers.positions.recognition.sample import Sample
+from dbafs_core.readers.positions.recognition.vehicles import units
 from dbafs_core.readers.positions.row_places import Whereabouts
 from dbafs_core.readers.positions.row_reader import RowReader
 from dbafs_core.readers.problems import quoted
@@ -26,13 +38,11 @@ from dbafs_core.readers.tally import Tally
 from dbafs_core.settings.sources import SourceSettings
 
 _ROWS_PER_FETCH = 50_000
-_SHAPES = ("geometry", "geography")
-_TIMES = ("timestamptz", "timestamp")
-_USUAL_IDS = ("vehicle_id", "bike_id", "id")
-_FLAGS = {"reserved": "is_reserved", "disabled": "is_disabled"}
-_COLUMN_TYPES = """
-    SELECT attname::text, typname::text FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid
-    WHERE attrelid = to_regclass(%s) AND attnum > 0 AND NOT attisdropped ORDER BY attnum
+_NO_SRID, _WGS84 = 0, 4326
+_DEFINITION = """
+    SELECT CASE WHEN auth_name IN ('EPSG', 'ESRI') THEN auth_name || ':' || auth_srid
+        ELSE coalesce(nullif(proj4text, ''), srtext) END
+    FROM spatial_ref_sys WHERE srid = %s
 """
 
 
@@ -44,111 +54,102 @@ def described(url: URL) -> str:
 
 
 @contextmanager
-def connect(url: URL) -> Iterator[PostgisSource]:
+def connect(url: URL, settings: SourceSettings) -> Iterator[PostgisSource]:
     """One consistent, read-only view of the database. No error that it raises holds a password."""
-    arguments: dict[str, Any] = {"connect_timeout": 10, "application_name": "dbafs"}
-    arguments.update(url.translate_connect_args(username="user", database="dbname"), **url.query)
     try:
-        with psycopg.connect(**arguments) as connection:
+        with postgres.connect(url) as connection:
             connection.read_only = True
             connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
-            yield PostgisSource(connection)
+            yield PostgisSource(connection, settings)
     except psycopg.Error as error:
         reason = (str(error).strip() or type(error).__name__).splitlines()[0]
         raise DbafsError(
-            f"Cannot read the source {described(url)}: {reason}. "
-            "Check its address, the user's rights and the settings under [source]."
+            f"Cannot read the source {described(url)}: {reason}. {_advice(error)}"
         ) from None
 
 
+def _advice(error: psycopg.Error) -> str:
+    if isinstance(error, psycopg.errors.InsufficientPrivilege):
+        return "Grant the user SELECT on the table, and USAGE on its schema."
+    if isinstance(error, psycopg.OperationalError) or error.sqlstate is None:
+        return "Check its address and password, and that the server is reachable."
+    return "Check that a SELECT on the table or view works, and the settings under [source]."
+
+
 class PostgisSource:
-    def __init__(self, connection: psycopg.Connection[Any]) -> None:
+    def __init__(self, connection: psycopg.Connection[Any], settings: SourceSettings) -> None:
         self._connection = connection
+        self._settings = settings
+        self._systems: dict[int, str | None] = {}
 
     def positions(
-        self, settings: SourceSettings, after: pd.Timestamp | None, city: Whereabouts, tally: Tally
+        self, after: pd.Timestamp | None, city: Whereabouts, tally: Tally
     ) -> Iterator[pd.DataFrame]:
         """The rows later than `after`, a batch at a time."""
-        table = _Table(self._connection, settings.table)
-        cells, time = _selection(table, settings, city.timezone, tally)
-        query = SQL("SELECT {} FROM {}").format(SQL(", ").join(cells.values()), table.identifier)
-        if after is not None:
-            query += SQL(" WHERE {} > {}").format(time, Literal(after.to_pydatetime()))
-        columns = Columns({role: role for role in cells}, trips=False)
-        reader = RowReader(columns, settings.table, city, ReadOptions(), tally)
+        settings = self._settings
+        selection = Selection.of(Table(self._connection, settings.table), settings)
+        clock = (
+            None
+            if selection.has_zone
+            else WallClock(selection.time_column, settings.assume_timezone, city.timezone, tally)
+        )
+        since = after and (clock.earliest_after(after) if clock else after)
+        query = selection.query(since and Literal(since.to_pydatetime()))
+        options, reader = ReadOptions(swap_lat_lon=settings.swap_lat_lon), None
         with self._connection.cursor("dbafs_positions", binary=True) as cursor:
             cursor.execute(query)
             while rows := cursor.fetchmany(_ROWS_PER_FETCH):
-                batch = pa.table(list(map(pa.array, zip(*rows, strict=True))), names=list(cells))
-                yield reader.read(Batch(batch)).to_pandas()
+                table = self._as_table(rows, selection.names)
+                if reader is None:
+                    scales, notes = units(Sample.of(table), selection.roles)
+                    tally.note(*notes)
+                    columns = Columns(selection.roles, trips=False, scales=scales)
+                    reader = RowReader(columns, settings.table, city, options, tally)
+                yield reader.read(Batch(clock.to_utc(table) if clock else table)).to_pandas()
 
-    def area(self, name: str) -> BaseGeometry:
-        """The union of a table's polygons, in WGS 84."""
-        table = _Table(self._connection, name)
-        shape = _in_wgs84(table.column("", _SHAPES, "area_table"))
-        query = SQL("SELECT ST_AsBinary({}) FROM {}").format(shape, table.identifier)
-        area = polygon_union(shapely.from_wkb([row[0] for row in self._connection.execute(query)]))
-        if area.is_empty or max(map(abs, area.bounds)) > 180:
+    def area(self) -> BaseGeometry:
+        """The union of the area table's polygons, in WGS 84."""
+        table = Table(self._connection, self._settings.area_table)
+        query = SQL("SELECT ST_AsBinary(ST_CurveToLine({0})), ST_SRID({0}) FROM {1}").format(
+            as_geometry(table.column("", SHAPES, "area_table")), table.identifier
+        )
+        area = polygon_union(
+            to_wgs84(shape, self._crs(srid, max(map(abs, shape.bounds)) > 360))
+            for binary, srid in self._connection.execute(query).fetchall()
+            if (shape := polygon_union([shapely.from_wkb(binary, on_invalid="ignore")]))
+        )
+        if area.is_empty:
+            raise DbafsError(f"{quoted(table.name)} holds no polygons. Correct source.area_table.")
+        if max(map(abs, area.bounds)) > 360:
             raise DbafsError(
-                f"{quoted(name)} holds no polygons with a known SRID. Correct source.area_table."
+                f"{quoted(table.name)} has coordinates that are not degrees. "
+                "Name their coordinate system with --crs, as in --crs EPSG:25832."
             )
         return area
 
+    def _as_table(self, rows: list[tuple[Any, ...]], names: list[str]) -> pa.Table:
+        seconds, x, y, srid, *texts = zip(*rows, strict=True)
+        lat, lon = self._lat_lon(*np.array([x, y, srid], dtype=float))
+        others = (pa.array(column, pa.string()) for column in texts)
+        return pa.table([np.array(seconds, dtype=float), lat, lon, *others], names=names)
 
-class _Table:
-    """A table's columns. Names only ever reach SQL as quoted identifiers."""
+    def _lat_lon(
+        self, x: FloatArray, y: FloatArray, srids: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        lat, lon = y.copy(), x.copy()
+        beyond_degrees = np.fmax(np.abs(x), np.abs(y)) > 360
+        for srid in np.unique(srids[~np.isnan(srids)]):
+            for beyond in (False, True):
+                rows = (srids == srid) & (beyond_degrees == beyond)
+                if rows.any() and (crs := self._crs(int(srid), beyond)):
+                    lat[rows], lon[rows] = to_lat_lon(x[rows], y[rows], crs)
+        return lat, lon
 
-    def __init__(self, connection: psycopg.Connection[Any], name: str) -> None:
-        self.name = name
-        parts = [part.strip('"') for part in name.split(".", 1)]
-        for spelling in (parts, [part.lower() for part in parts], [name]):
-            self.identifier = Identifier(*spelling)
-            found = connection.execute(_COLUMN_TYPES, [self.identifier.as_string(connection)])
-            self.types: dict[str, str] = dict(found.fetchall())
-            if self.types:
-                return
-        raise DbafsError(f"The source has no table {quoted(name)}. Name it as schema.table.")
-
-    def column(self, name: str, types: tuple[str, ...] | None, setting: str) -> str:
-        """The named column, or with no name the only one of its type."""
-        fitting = [column for column, kind in self.types.items() if types is None or kind in types]
-        if name in fitting or (not name and len(fitting) == 1):
-            return name or fitting[0]
-        kind = f"{types[0]} " if types else ""
-        problem = f"no {kind}column {quoted(name)}" if name else f"{len(fitting)} {kind}columns"
-        raise DbafsError(
-            f"The table {quoted(self.name)} has {problem}. Its columns are "
-            f"{', '.join(map(quoted, self.types))}. Correct source.{setting}."
-        )
-
-
-def _selection(
-    table: _Table, settings: SourceSettings, timezone: str, tally: Tally
-) -> tuple[dict[str, Composable], Composable]:
-    """The expression for each role, and that for the time as a timestamptz."""
-    usual_time = "time" if table.types.get("time") in _TIMES else ""
-    time_column = table.column(settings.time_column or usual_time, _TIMES, "time_column")
-    time: Composable = Identifier(time_column)
-    if table.types[time_column] == "timestamp":
-        tally.note(f"{quoted(time_column)} carries no zone, and was read as {timezone}.")
-        time = SQL("({} AT TIME ZONE {})").format(time, Literal(timezone))
-    point = _in_wgs84(table.column(settings.geometry_column, _SHAPES, "geometry_column"))
-    # The first and only point, whatever holds it; NULL for anything else.
-    point = SQL("CASE WHEN ST_NPoints({0}) = 1 THEN ST_GeometryN({0}, 1) END").format(point)
-    cells: dict[str, Composable] = {
-        "time": SQL("extract(epoch FROM {})::float8").format(time),
-        "lat": SQL("ST_Y({})").format(point),
-        "lon": SQL("ST_X({})").format(point),
-    }
-    texts = {role: name for role, name in _FLAGS.items() if name in table.types}
-    if name := settings.id_column or next((n for n in _USUAL_IDS if n in table.types), ""):
-        texts["id"] = table.column(name, None, "id_column")
-    if settings.operator_column:
-        texts["operator"] = table.column(settings.operator_column, None, "operator_column")
-    return cells | {role: SQL("{}::text").format(Identifier(n)) for role, n in texts.items()}, time
-
-
-def _in_wgs84(column: str) -> Composable:
-    return SQL(
-        "CASE WHEN ST_SRID({0}) IN (0, 4326) THEN {0} ELSE ST_Transform({0}, 4326) END"
-    ).format(SQL("{}::geometry").format(Identifier(column)))
+    def _crs(self, srid: int, beyond_degrees: bool) -> str | None:
+        """None if there is nothing to convert. The user's system mends a lacking or false SRID."""
+        if srid in (_NO_SRID, _WGS84):
+            return self._settings.crs or None if beyond_degrees or srid == _NO_SRID else None
+        if srid not in self._systems:
+            found = self._connection.execute(_DEFINITION, [srid]).fetchone()
+            self._systems[srid] = found and found[0]
+        return self._systems[srid] or self._settings.crs or None

@@ -143,16 +143,8 @@ class PositionFiles:
         self.tally.layouts[_layout(stream, columns, reader.times.source)] += 1
 
     def _open(self, file: InputFile) -> tuple[TableStream, Columns]:
-        self._find_stations_beside(file)
         stream = open_table(file, self._opening)
         return stream, self._chooser.choose(stream, file.name)
-
-    def _find_stations_beside(self, file: InputFile) -> None:
-        """A saved vehicle feed may leave its coordinates to the list of stations next to it."""
-        stations = file.path.with_name("station_information.json")
-        if file.named_by_user and not self._opening.stations and stations.is_file():
-            with suppress(DbafsError):
-                open_table(InputFile(stations, stations.name), self._opening)
 
     def _date_order(self, file: InputFile) -> bool | None:
         """Whether days come first, by any date in this file or else in the others."""

@@ -54,7 +54,11 @@ def read_attributes(table: pa.Table, columns: Columns) -> dict[str, pa.Array]:
         names = as_strings(table[column]).dictionary_encode()
         kinds = [form_factor(name) for name in names.dictionary.to_pylist()]
         found["vehicle_type"] = pa.array(kinds, pa.string()).take(names.indices)
-        models = [number for number, kind in enumerate(kinds) if kind.endswith("bicycle")]
+        models = [
+            number
+            for number, name in enumerate(names.dictionary.to_pylist())
+            if kinds[number].endswith("bicycle") and "electric" not in name.lower()
+        ]
         bicycle_models = [names.indices.to_numpy() == number for number in models[:20]]
     for role, highest in HIGHEST.items():
         if column := roles.get(role):

@@ -1,33 +1,42 @@
 """One poll of a city's GBFS feeds, into one snapshot."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
-import shapely
 
 from dbafs_core.clock import DAY, MINUTE, in_words, iso
-from dbafs_core.errors import DbafsError
+from dbafs_core.history.availability import Availability
 from dbafs_core.json_values import JsonObject
 from dbafs_core.readers.live.feed import Reading
 from dbafs_core.readers.tally import NOT_FAULTS, REASONS, Tally
+from dbafs_core.storage import Origin
+from dbafs_core.words import counted
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.data.ingestion import Ingested, whereabouts
 from dbafs_core.workspace.live import feed_log
+from dbafs_core.workspace.live.census import Census
 from dbafs_core.workspace.live.feed_watch import Watch
-from dbafs_core.workspace.services.parking import Parking
-
-log = logging.getLogger("dbafs")
-
-AREA_MUST_HOLD_SHARE = 0.8
-NEAR_THE_AREA_DEGREES = 0.005
+from dbafs_core.workspace.live.feed_zones import FeedZones
 
 
 @dataclass(frozen=True)
 class Poll:
-    """`state` is "live", "frozen", "empty" or "failed". `time` is the snapshot's, if any."""
+    """What one poll of a city's feeds found.
+
+    Attributes
+    ----------
+    state : str
+        "live", "frozen", "empty" or "failed".
+    message : str
+        The line for the log.
+    time : pandas.Timestamp or None
+        That of the snapshot, if there is one.
+    vehicles : int
+        How many count as available.
+    report : Ingested
+        What was added and skipped, with notes on the feeds.
+    """
 
     state: str
     message: str
@@ -62,7 +71,9 @@ class Collector:
         if interval_s is not None:
             self._settings = self._settings.model_copy(update={"interval_seconds": interval_s})
         self._watches = watches
-        self._zones_read_at: pd.Timestamp | None = None
+        self._zones = FeedZones(city, watches)
+        self._origin = Origin("feed", ", ".join(watch.feed.address for watch in watches))
+        self._said: dict[str, pd.Timestamp] = {}
 
     def poll(self, now: pd.Timestamp) -> Poll:
         """Ask the feeds that are due, and store what all of them show as one snapshot."""
@@ -70,29 +81,36 @@ class Collector:
         due = [watch for watch in self._watches if watch.due_at is None or watch.due_at <= now]
         for watch in due:
             watch.refresh(now, city, self._settings)
-        fresh = [watch.reading for watch in due if watch.reading and not watch.error]
+        fresh = [watch for watch in due if not watch.error]
         time = self._snapshot_time(fresh, now)
-        positions = self._fleet_at(time, now) if time else pd.DataFrame()
-        added = self._city.store.snapshots.add([positions] if time else [])
-        if time and (self._zones_read_at is None or now - self._zones_read_at > DAY):
-            self._zones_read_at = now
-            self._adopt_zones(positions)
-        state, message, frozen_since = self._verdict(now, time, len(positions))
+        fleet = self._fleet_at(time, now) if time else pd.DataFrame()
+        added = self._city.store.add(self._origin, [fleet] if time else [])
+        if time:
+            self._zones.renew(now, fleet)
+        census = Census.of(fleet, Availability(self._city.settings.availability))
+        tally = _summed([watch.reading for watch in fresh if watch.reading])
+        state, message, frozen_since = self._verdict(now, time, census)
+        message = " ".join([message, *self._news(tally.notes, now)])
         feed_log.log_poll(self._city.store, now, state, message, frozen_since)
-        report = Ingested.of(_summed(fresh), added.positions, added.snapshots)
-        return Poll(state, message, time, len(positions), report)
+        return Poll(
+            state,
+            message,
+            time,
+            census.available.total(),
+            Ingested.of(tally, added.positions, added.snapshots),
+        )
 
     def next_due(self, last_poll: pd.Timestamp) -> pd.Timestamp:
         soonest = min(watch.due_at or last_poll for watch in self._watches)
         return max(soonest, last_poll + pd.Timedelta(seconds=self._settings.interval_seconds))
 
-    def _snapshot_time(self, fresh: Sequence[Reading], now: pd.Timestamp) -> pd.Timestamp | None:
-        time = max((reading.time for reading in fresh if len(reading.positions)), default=None)
+    def _snapshot_time(self, fresh: Sequence[Watch], now: pd.Timestamp) -> pd.Timestamp | None:
+        showing = [w for w in self._watches if (seen := w.current(now)) and len(seen.positions)]
+        time = max((watch.time for watch in showing if watch in fresh), default=None)
         if time is None:
             return None
         # If only a frozen feed answered, the others' fleets must not be dated back to its time.
-        current = (watch.current(now) for watch in self._watches)
-        newest = max(reading.time for reading in current if reading and len(reading.positions))
+        newest = max(watch.time for watch in showing)
         return newest if newest - time > self._settings.frozen_after_minutes * MINUTE else time
 
     def _fleet_at(self, time: pd.Timestamp, now: pd.Timestamp) -> pd.DataFrame:
@@ -105,7 +123,7 @@ class Collector:
         return pd.concat(tables, ignore_index=True)
 
     def _verdict(
-        self, now: pd.Timestamp, time: pd.Timestamp | None, vehicles: int
+        self, now: pd.Timestamp, time: pd.Timestamp | None, census: Census
     ) -> tuple[str, str, pd.Timestamp | None]:
         settings, zone = self._city.settings, self._city.timezone
         problems = [str(watch.error) for watch in self._watches if watch.error]
@@ -122,28 +140,17 @@ class Collector:
             # A fleet that stands still under an advancing time is stored, and history flags it.
             stopped = time if now - time > self._settings.frozen_after_minutes * MINUTE else None
             return "frozen", " ".join([*problems, "That counts as a gap."]), stopped
-        return (
-            "live",
-            " ".join([f"{vehicles:,} vehicles at {in_words(time, zone)}.", *problems]),
-            None,
-        )
+        vehicles = census.available.total()
+        headline = f"{counted(vehicles, 'vehicle')} at {in_words(time, zone)}."
+        message = " ".join([headline, *census.details(), *problems])
+        return "live" if vehicles else "empty", message, None
 
-    def _adopt_zones(self, positions: pd.DataFrame) -> None:
-        """Keep the no-parking zones current, and take the area if the city has none yet."""
-        books = {w.operator: book for w in self._watches if (book := w.feed.geofencing())}
-        self._city.service(Parking).adopt(books, [watch.operator for watch in self._watches])
-        area = shapely.union_all([book.area(positions["time"].iloc[0]) for book in books.values()])
-        if area.is_empty or self._city.given_area() or self._city.clusters_if_any():
-            return
-        shapely.prepare(area)
-        places = shapely.points(positions["lon"], positions["lat"])
-        # Some systems publish only their slow zones, which are no outline of the city.
-        if np.mean(shapely.dwithin(area, places, NEAR_THE_AREA_DEGREES)) >= AREA_MUST_HOLD_SHARE:
-            try:
-                self._city.set_area(area)
-                log.info("Took the system area from the feed's geofencing zones.")
-            except DbafsError as error:
-                log.warning("The feed's zones cannot be the system area: %s", error)
+    def _news(self, notes: Sequence[str], now: pd.Timestamp) -> list[str]:
+        """A note that holds at every poll is logged once a day."""
+        self._said = {note: said for note, said in self._said.items() if now - said < DAY}
+        news = [note for note in notes if note not in self._said]
+        self._said |= dict.fromkeys(news, now)
+        return news
 
 
 def _summed(readings: Sequence[Reading]) -> Tally:
@@ -153,4 +160,5 @@ def _summed(readings: Sequence[Reading]) -> Tally:
         total.rows_kept += tally.rows_kept
         total.skipped += tally.skipped
         total.examples |= tally.examples
+        total.note(*tally.notes)
     return total

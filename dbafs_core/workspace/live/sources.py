@@ -1,8 +1,8 @@
 """Live sources of positions: GBFS feeds, and an operator's PostGIS table."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 from dbafs_core.errors import DbafsError
 from dbafs_core.progress import Progress, silent
 from dbafs_core.readers.live.feed import Feed
-from dbafs_core.readers.live.web import FeedClient, FeedError, headers_from_environment
+from dbafs_core.readers.live.web import FeedError
 from dbafs_core.settings import Settings
 from dbafs_core.settings.model import parse_settings
 from dbafs_core.workspace import creation
@@ -21,28 +21,50 @@ from dbafs_core.workspace.data.ingestion import Ingested, require_room_for_posit
 from dbafs_core.workspace.live.background_loops import BackgroundLoops
 from dbafs_core.workspace.live.collector import Collector, Poll
 from dbafs_core.workspace.live.feed_watch import Watch, backoff_s
+from dbafs_core.workspace.live.operators import Headers, KeysByUrl, Urls, open_feeds, operator_names
 
 log = logging.getLogger("dbafs")
 
 _TIMER_SLACK_S = 0.01
 
-Urls = str | Sequence[str]
-Headers = Mapping[str, str] | None
-
 
 class Sources:
-    """The calls that run until `stop` is set report to the logger "dbafs"."""
+    """Feeds a workspace from GBFS or from PostGIS.
+
+    The calls that run until `stop` is set report to the logger "dbafs".
+    """
 
     def __init__(self, city: City) -> None:
         self._city = city
 
-    def poll(self, urls: Urls, *, headers: Headers = None, update: bool = True) -> Poll:
-        """Store one snapshot of some GBFS feeds, and run the loops that are due.
+    def poll(
+        self, urls: Urls, *, headers: Headers = None, keys: KeysByUrl = None, update: bool = True
+    ) -> Poll:
+        """Store one snapshot of some GBFS feeds.
 
-        `headers` maps a header to the environment variable with its value, for the first feed.
+        Parameters
+        ----------
+        urls : str or sequence of str
+            A discovery URL for each operator.
+        headers : mapping, optional
+            For the first feed: each header, with the environment variable that holds its value.
+        keys : mapping, optional
+            Headers or OAuth2 credentials for each operator, by its URL, as in `collect.keys`.
+        update : bool
+            Whether to run the loops that are due.
+
+        Returns
+        -------
+        Poll
+
+        Raises
+        ------
+        DbafsError
+            If a feed cannot be found, or none gives its vehicles.
         """
         require_room_for_positions(self._city)
-        with _feeds(urls, headers, self._city.settings, Event()) as feeds, self._loops() as loops:
+        settings = self._city.settings
+        with open_feeds(urls, headers, keys, settings, Event()) as feeds, self._loops() as loops:
             poll = Collector(self._city, self._watches(feeds)).poll(_now())
             if poll.state == "failed":
                 raise DbafsError(poll.message)
@@ -57,12 +79,29 @@ class Sources:
         stop: Event,
         *,
         headers: Headers = None,
+        keys: KeysByUrl = None,
         interval_s: float | None = None,
         update: bool = True,
     ) -> None:
-        """Poll until `stop` is set. Once the feeds have been found, no failure ends it."""
+        """Poll until told to stop. Once the feeds have been found, no failure ends it.
+
+        Parameters
+        ----------
+        urls, headers, keys, update
+            As for `poll`.
+        stop : threading.Event
+            Set it to end the work.
+        interval_s : float, optional
+            Seconds between polls, instead of `collect.interval_seconds`.
+
+        Raises
+        ------
+        DbafsError
+            If, at the start, a URL is wrong or a key is refused.
+        """
         require_room_for_positions(self._city)
-        with _feeds(urls, headers, self._city.settings, stop) as feeds, self._loops() as loops:
+        settings = self._city.settings
+        with open_feeds(urls, headers, keys, settings, stop) as feeds, self._loops() as loops:
             collector = Collector(self._city, self._watches_when_reachable(feeds, stop), interval_s)
             while not stop.is_set():
                 started = _now()
@@ -74,9 +113,24 @@ class Sources:
                 stop.wait((collector.next_due(started) - _now()).total_seconds() + _TIMER_SLACK_S)
 
     def sync(self, *, full: bool = False, progress: Progress = silent, **source: Any) -> Ingested:
-        """Copy what is new in the source table, or with `full` all of it.
+        """Copy what is new in the source table.
 
-        Further arguments are settings under [source], and are kept if they work.
+        Parameters
+        ----------
+        full : bool
+            Read every row, not only those since the last run.
+        progress : callable, optional
+        **source
+            Settings under [source], such as `database` and `table`. They are kept if they work.
+
+        Returns
+        -------
+        Ingested
+
+        Raises
+        ------
+        DbafsError
+            If the source cannot be read. Nothing is then added.
         """
         from dbafs_core.workspace.live.synchronising import synchronise
 
@@ -88,7 +142,17 @@ class Sources:
         return report
 
     def follow(self, stop: Event, *, interval_s: float | None = None, update: bool = True) -> None:
-        """Synchronise again and again until `stop` is set, and run the loops when they are due."""
+        """Synchronise again and again. No failure ends it.
+
+        Parameters
+        ----------
+        stop : threading.Event
+            Set it to end the work.
+        interval_s : float, optional
+            Seconds between runs, instead of `collect.interval_seconds`.
+        update : bool
+            Whether to run the loops when they are due.
+        """
         with self._loops() as loops:
             while not stop.wait(interval_s or self._city.settings.collect.interval_seconds):
                 with _logged_if_it_fails():
@@ -113,46 +177,39 @@ class Sources:
         return []
 
     def _watches(self, feeds: Sequence[Feed]) -> list[Watch]:
-        watches = []
         for feed in feeds:
             feed.discover(_now())
-            system = feed.system()
+        systems = [feed.system() for feed in feeds]
+        watches = []
+        for feed, system, name in zip(feeds, systems, operator_names(feeds, systems), strict=True):
             if system.timezone not in (None, self._city.timezone):
                 log.warning(
                     "%s is in %s, but the workspace is in %s (city.timezone).",
                     *(feed.address, system.timezone, self._city.timezone),
                 )
-            watches.append(Watch(feed, (system.name or feed.address) if len(feeds) > 1 else ""))
+            hours = (
+                f"{system.name or feed.address} has opening hours ({system.opening_hours}). "
+                "Vehicles that it lists while closed still count as available."
+            )
+            watches.append(Watch(feed, name, (hours,) if system.opening_hours else ()))
         return watches
 
 
-def create_from_feed(folder: Path, url: str, headers: Headers = None) -> None:
+def create_from_feed(
+    folder: Path, url: str, headers: Headers = None, keys: KeysByUrl = None
+) -> None:
     """Make a workspace with the name and the time zone that a GBFS feed gives."""
-    with _feeds(url, headers, Settings(), Event()) as (feed,):
+    with open_feeds(url, headers, keys, Settings(), Event()) as (feed,):
         feed.discover(_now())
         system = feed.system()
     if system.timezone is None:
-        raise DbafsError(
-            f"{feed.address} does not give its time zone. "
-            "Make the workspace first, with `dbafs init --timezone ZONE`."
+        cause = (
+            f"The time zone is in system_information, which cannot be read: {system.error} Or make"
+            if system.error
+            else f"{feed.address} does not give its time zone. Make"
         )
+        raise DbafsError(f"{cause} the workspace first, with `dbafs init --timezone ZONE`.")
     creation.create(folder, {"city": {"name": system.name, "timezone": system.timezone}})
-
-
-@contextmanager
-def _feeds(urls: Urls, headers: Headers, settings: Settings, stop: Event) -> Iterator[list[Feed]]:
-    keys = headers_from_environment({**settings.collect.headers, **(headers or {})})
-    with ExitStack() as stack:
-        feeds: list[Feed] = []
-        for url in dict.fromkeys([urls] if isinstance(urls, str) else urls):
-            own_keys = {} if feeds else keys  # one operator's key is not for another to see
-            client = FeedClient(
-                url, own_keys, settings.collect.timeout_seconds, settings.limits, stop.wait
-            )
-            feeds.append(Feed(stack.enter_context(closing(client))))
-        if not feeds:
-            raise DbafsError("Give the URL of a GBFS feed.")
-        yield feeds
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from dbafs_core.progress import Progress
 from dbafs_core.readers.live import postgis
 from dbafs_core.readers.tally import Tally
 from dbafs_core.settings.sources import SourceSettings
+from dbafs_core.storage import Origin
 from dbafs_core.storage.database import parse_url
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.data.ingestion import Ingested, whereabouts
@@ -25,20 +26,16 @@ def synchronise(city: City, source: SourceSettings, full: bool, progress: Progre
     url = parse_url(source.database)
     if url.get_backend_name() != "postgresql":
         raise DbafsError("The source has to be PostgreSQL: postgresql://user@host:5432/database.")
-    # A bookmark holds for one table read in one way.
-    columns = source.model_dump_json(exclude={"database", "area_table", "overlap_minutes"})
-    identity = hashlib.sha256(f"{postgis.described(url)}{columns}".encode()).hexdigest()
+    identity = _identity(postgis.described(url), source)
     bookmark = None if full else _load_bookmark(city, identity)
     after = bookmark and bookmark - source.overlap_minutes * MINUTE
     tally, latest = Tally(), [bookmark] if bookmark else []
 
     def batches() -> Iterator[pd.DataFrame]:
-        with postgis.connect(url) as database:
+        with postgis.connect(url, source) as database:
             if source.area_table:
-                _adopt_area(city, database.area(source.area_table))
-            rows = (
-                database.positions(source, after, whereabouts(city), tally) if source.table else ()
-            )
+                _adopt_area(city, database.area())
+            rows = database.positions(after, whereabouts(city), tally) if source.table else ()
             for batch in rows:
                 progress("Reading the source", 0.3)
                 # One row dated in the future must not hide all that comes before it.
@@ -46,11 +43,21 @@ def synchronise(city: City, source: SourceSettings, full: bool, progress: Progre
                 yield batch
         progress("Storing", 0.7)
 
-    added = city.store.snapshots.add(batches())
+    added = city.store.add(Origin("source", f"{postgis.described(url)} {source.table}"), batches())
     if latest:
         document = {"source": identity, "latest": max(latest).isoformat()}
         city.store.results.save(KIND, FORMAT_VERSION, document)
     return Ingested.of(tally, added.positions, added.snapshots)
+
+
+def _identity(address: str, source: SourceSettings) -> str:
+    """A bookmark holds for one table read in one way."""
+    always = {"table", "time_column", "geometry_column", "id_column", "operator_column"}
+    changed = source.model_dump(exclude_defaults=True).keys()
+    reading = (always | changed) - {"database", "area_table", "overlap_minutes"}
+    return hashlib.sha256(
+        f"{address}{source.model_dump_json(include=reading)}".encode()
+    ).hexdigest()
 
 
 def _load_bookmark(city: City, identity: str) -> pd.Timestamp | None:

@@ -2,20 +2,19 @@
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 import shapely
 
 from dbafs_core.geography.parking import ANY_OPERATOR, ParkingRules, Rulebook
 from dbafs_core.memo import Memo
+from dbafs_core.settings.availability import VehicleType
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.stored.parking import KIND, StoredRules, load_rules, save_rules
 
 if TYPE_CHECKING:
     from dbafs_core.readers.areas.winding import StandingFleet
-
-USUAL_TYPES = ("bicycle", "cargo_bicycle", "scooter", "moped", "other")
 
 
 class Parking:
@@ -25,13 +24,13 @@ class Parking:
 
     def rules(self) -> ParkingRules:
         """The same object for as long as the rules stay the same, so it can key a cache."""
-        store = self._city.store
+        store, excluded = self._city.store, self._city.settings.availability.excluded_types
 
         def load() -> ParkingRules:
-            stored = load_rules(store)
-            return ParkingRules(stored.rulebooks if stored else {}, USUAL_TYPES)
+            stored, usual = load_rules(store), set(get_args(VehicleType)) - set(excluded)
+            return ParkingRules(stored.rulebooks if stored else {}, usual)
 
-        return self._rules.get(store.results.revision(KIND), load)
+        return self._rules.get((store.results.revision(KIND), excluded), load)
 
     def replace(self, zones: shapely.Geometry | str | Path | None, *, from_feed: bool) -> None:
         """One set of zones for every operator: a shape, a file's, or with None none at all."""

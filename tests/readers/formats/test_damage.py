@@ -58,7 +58,7 @@ def assert_rows_or_a_message(path):
         tables = list(files.positions())
         assert sum(map(len, tables)) + files.tally.skipped.total() == files.tally.rows_read
         for table in tables:
-            assert table.notna().all().all()
+            assert table[["time", "vehicle_id", "lat", "lon", "operator"]].notna().all().all()
             assert (table.lat.abs() <= 90).all()
 
 

@@ -53,3 +53,61 @@ def test_a_reply_that_trickles_in_times_out(server):
     server.routes["/discovery"] = lambda _: (200, {}, dripping())
     with pytest.raises(FeedError, match="timed out"):
         client(server.url, timeout_s=0.3).get()
+
+
+def test_an_unchanged_reply_is_not_fetched_again(server):
+    version = "1"
+
+    def reply(request):
+        tag = {"ETag": f'W/"{version}"'}
+        unchanged = request.headers["If-None-Match"] == tag["ETag"]
+        return (304, tag, b"") if unchanged else (200, tag, {"version": version})
+
+    server.routes["/discovery"], asking = reply, client(server.url)
+    assert [asking.get(), asking.get()] == [{"version": "1"}] * 2
+    version = "2"
+    assert asking.get() == {"version": "2"}
+    assert [each.headers["If-None-Match"] for each in server.requests] == [None, 'W/"1"', 'W/"1"']
+
+
+def in_pages(server, following, in_header=False, padding=""):
+    def reply(request):
+        number = int(request.path.partition("page=")[2] or 0)
+        link = following(number)
+        page = {"data": {"bikes": [number]}, "padding": padding}
+        if in_header:
+            return 200, {"Link": f'<?page={link}>; rel="next"'} if link else {}, page
+        return 200, {}, page | {"links": {"next": link and f"?page={link}"}}
+
+    server.routes["/discovery"] = reply
+
+
+@pytest.mark.parametrize("in_header", [False, True])
+def test_pages_are_joined(server, in_header):
+    in_pages(server, {0: 1, 1: 2}.get, in_header)
+    assert client(server.url).get()["data"] == {"bikes": [0, 1, 2]}
+
+
+def test_pages_must_end_and_together_keep_the_limit(server):
+    in_pages(server, lambda _: 1)
+    with pytest.raises(FeedError, match="do not come to an end"):
+        client(server.url).get()
+    in_pages(server, lambda number: number + 1, padding=" " * 400_000)
+    with pytest.raises(FeedError, match="larger than 1 MB"):
+        client(server.url, reply_mb=1).get()
+
+
+@pytest.mark.parametrize("link", ["/now", "/now?language=en"])
+@pytest.mark.parametrize(
+    "objection",
+    [(400, {}, b""), (404, {}, b""), (500, {}, b""), (200, {}, b"No key"), (200, {}, {"error": 1})],
+)
+def test_a_link_that_lost_the_query_gets_it_back(server, objection, link):
+    server.routes["/now"] = lambda request: (
+        (200, {}, {"data": {"ok": 1}}) if "key=s3cret" in request.path else objection
+    )
+    asking = client(f"{server.url}?key=s3cret")
+    assert asking.get(link) == {"data": {"ok": 1}}
+    server.requests.clear()
+    asking.get(link)
+    assert len(server.requests) == 1

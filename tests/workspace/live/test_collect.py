@@ -320,3 +320,105 @@ def test_stopping_or_killing_it_loses_nothing(city, server, how):
     assert status.snapshots >= 3
     assert status.positions == 30 * status.snapshots
     assert city.sources.poll(server.url).report.snapshots_added == 1
+
+
+def add_stations(server, *counts):
+    ids = range(len(counts))
+    places = [{"station_id": n, "lat": 48.2 + n / 100, "lon": 7.8} for n in ids]
+    server.add("station_information", stations=places)
+    server.add(
+        "station_status",
+        stations=[{"station_id": n, "num_bikes_available": counts[n]} for n in ids],
+    )
+
+
+def test_a_system_of_stations_alone_is_collected_and_a_falling_count_is_a_pickup(city, server):
+    del server.links[1]
+    collector = collector_of(city, server)
+    for step, counts in enumerate([(5, 20), (5, 20), (4, 20), (4, 20), (4, 21), (4, 21)]):
+        add_stations(server, *counts)
+        now = START + step * 5 * MINUTE
+        server.routes["/station_status"]["last_updated"] = now.timestamp()
+        assert collector.poll(now).vehicles == sum(counts)
+    assert pickups(city)[["lat", "lon"]].to_numpy().tolist() == [[48.2, 7.8]]
+
+
+@pytest.mark.parametrize(("counted", "state"), [(5, "failed"), (0, "live")])
+def test_part_of_the_fleet_is_not_stored_when_the_stations_fail(city, server, counted, state):
+    add_stations(server, counted, 0)
+    collector = collector_of(city, server)
+    assert collector.poll(START).vehicles == 30 + counted
+    del server.routes["/station_status"]
+    server.publish(START + MINUTE, fleet())
+    assert collector.poll(START + MINUTE).state == state
+
+
+def test_cars_do_not_count_as_bikes_while_the_types_cannot_be_fetched(city, server):
+    server.publish(START, [bike | {"vehicle_type_id": 7} for bike in fleet()])
+    server.add("vehicle_types", vehicle_types=[{"vehicle_type_id": 7, "form_factor": "car"}])
+    types, server.routes["/vehicle_types"] = (
+        server.routes["/vehicle_types"],
+        lambda _: (503, {}, b""),
+    )
+    collector = collector_of(city, server)
+    assert collector.poll(START).state == "failed"
+    server.routes["/vehicle_types"] = types
+    assert "not available: 30 cars" in collector.poll(START + 2 * MINUTE).message
+
+
+def test_a_failed_fetch_erases_no_operators_zones_and_is_soon_tried_again(city, start_server):
+    red, blue = start_server(), start_server()
+    red.routes["/zones"], blue.routes["/zones"] = zones((PARK, False)), zones((PARK, False))
+    collector_of(city, red, blue).poll(START)
+    red.routes["/zones"], blue.routes["/zones"] = zones(), lambda _: (500, {}, b"")
+    restarted = collector_of(city, red, blue)
+    restarted.poll(START + MINUTE)
+    assert city.data.no_parking(operator="operator 0") is None
+    assert city.data.no_parking(operator="operator 1").equals(PARK)
+    blue.routes["/zones"] = zones()
+    restarted.poll(START + 12 * MINUTE)
+    assert city.data.no_parking() is None
+
+
+def test_where_parking_is_at_stations_only_the_stations_stay_open(city, server):
+    add_stations(server, 0)
+    server.add("geofencing_zones", global_rules=[{"ride_end_allowed": 1, "station_parking": 1}])
+    city.sources.poll(server.url)
+    closed = city.data.no_parking()
+    assert shapely.contains_xy(closed, 7.8, [48.2, 48.201]).tolist() == [False, True]
+
+
+def test_operators_of_one_name_are_told_apart(city, start_server):
+    city.sources.poll([start_server().url, start_server().url])
+    assert set(city.vehicles().operator) == {"Red Bikes (1)", "Red Bikes (2)"}
+
+
+@pytest.mark.parametrize("hours", [-2, 1, 48])
+def test_a_clock_that_is_hours_off_is_overruled_and_mentioned_once(city, server, hours):
+    collector, polls = collector_of(city, server), []
+    for now in (START + step * MINUTE for step in range(4)):
+        server.publish(now + hours * 60 * MINUTE, fleet(north=len(polls) * 1e-5))
+        polls.append(collector.poll(now))
+    assert (polls[-1].state, polls[-1].time) == ("live", now)
+    assert sum("The clock of" in poll.message for poll in polls) == 1
+
+
+def test_a_feed_that_freezes_with_its_clock_ahead_is_still_frozen(city, server):
+    server.publish(START + 600 * MINUTE, fleet())
+    polls = replay(city, server, ["unchanged"] * 3, every=20 * MINUTE)
+    assert ([poll.state for poll in polls], city.status().snapshots) == (
+        ["live", "live", "frozen"],
+        1,
+    )
+
+
+def test_an_empty_ebike_does_not_count_and_a_pedal_bike_has_no_battery(city, server):
+    kinds = [
+        {"vehicle_type_id": name, "form_factor": "bicycle", "propulsion_type": name}
+        for name in ("human", "electric_assist")
+    ]
+    server.add("vehicle_types", vehicle_types=kinds)
+    empty = {"current_range_meters": 0}
+    server.publish(START, [a | b | empty for a, b in zip(fleet(2), kinds, strict=True)])
+    assert city.sources.poll(server.url).vehicles == 1
+    assert list(city.vehicles().vehicle_id) == ["b0"]

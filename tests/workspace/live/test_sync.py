@@ -1,6 +1,10 @@
 """An operator's PostGIS table as the source, on a real server."""
 
 import json
+import re
+import threading
+import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,8 +13,10 @@ import pytest
 import shapely
 import sqlalchemy as sa
 
-from dbafs_core import DbafsError, Workspace
+from dbafs_core import DbafsError, Workspace, postgres
 from dbafs_core.readers.live import postgis
+from dbafs_core.readers.live.postgis_tables import Selection
+from tests.postgres_lines import Line, pgbouncer
 
 NEW_ROW = "INSERT INTO bikes VALUES (%s, ST_Point(7.8, 48, 4326), %s)"
 
@@ -33,11 +39,11 @@ def test_only_new_and_late_rows_are_read_again(dbafs, city, database, postgres_u
         report = json.loads(dbafs("sync", "--json", "-w", city.folder, *arguments)[1])
         return report["rows_read"], report["positions_added"]
 
-    for time in ("2024-03-14 06:00Z", "2024-03-14 08:00Z", "2099-01-01 00:00Z"):
-        database.execute(NEW_ROW, [time, "a"])
+    for moment in ("2024-03-14 06:00Z", "2024-03-14 08:00Z", "2099-01-01 00:00Z"):
+        database.execute(NEW_ROW, [moment, "a"])
     assert sync("--database", postgres_url, "--table", "bikes") == (3, 2)
-    for time in ("2024-03-13 08:00Z", "2024-03-14 07:30Z", "2024-03-14 08:15Z"):
-        database.execute(NEW_ROW, [time, "b"])
+    for moment in ("2024-03-13 08:00Z", "2024-03-14 07:30Z", "2024-03-14 08:15Z"):
+        database.execute(NEW_ROW, [moment, "b"])
     assert sync() == (4, 2)
     assert sync("--full") == (6, 1)
 
@@ -94,6 +100,81 @@ def test_a_wrong_name_is_explained_and_not_kept(city, database, postgres_url):
         with pytest.raises(DbafsError, match=message):
             city.sources.sync(database=postgres_url, **source)
         assert city.settings.source.database == ""
+
+
+def test_the_tables_in_the_cases(dbafs, tmp_path, postgres_url, monkeypatch):
+    def sync(table, *flags, zone="Europe/Berlin"):
+        if not (tmp_path / table).exists():
+            Workspace.create(tmp_path / table, zone)
+        source = "--database", postgres_url, "--table", table
+        status, out, err = dbafs("sync", "--json", "-w", tmp_path / table, *source, *flags)
+        return Workspace(tmp_path / table), err if status else json.loads(out)
+
+    with psycopg.connect(postgres_url, autocommit=True) as database:
+        database.execute((Path(__file__).parents[2] / "cases" / "postgis.sql").read_text())
+
+        city, _ = sync("naive_summer", zone="CET")
+        assert city.vehicles().time == pd.Timestamp("2026-07-01 10:00Z")
+
+        city, report = sync("naive_fold")
+        assert report["rows_skipped"] == {"repeated_hour": 24}
+        assert (report["snapshots_added"], report["positions_added"]) == (8, 24)
+        assert any("happened twice" in note for note in report["notes"])
+
+        _, report = sync("one_bad_point")
+        assert (report["positions_added"], sum(report["rows_skipped"].values())) == (8, 1)
+
+        _, refusal = sync("srid0_metres")
+        city, _ = sync("srid0_metres", *re.search(r"(--crs) (EPSG:\d+)", refusal).groups())
+        assert city.vehicles().lat == pytest.approx(50.01, abs=0.01)
+        assert sync("srid0_degrees")[1]["positions_added"] == 3
+        assert list(sync("odd")[0].vehicles().vehicle_id) == ["a", "f"]
+
+        sync("naive_big")
+        queries, query = [], Selection.query
+        monkeypatch.setattr(Selection, "query", lambda *a: queries.append(query(*a)) or queries[-1])
+        assert sync("naive_big")[1]["rows_read"] == 400
+        plan = str(database.execute(psycopg.sql.SQL("EXPLAIN ") + queries[0]).fetchall())
+        assert "Index" in plan
+        assert "Seq Scan" not in plan
+
+
+def test_attributes_come_along_and_disabled_vehicles_are_kept_apart(city, database, postgres_url):
+    database.execute(
+        """
+        CREATE TABLE fleet AS SELECT timestamptz '2024-03-14 08:00Z' AS time, * FROM (VALUES
+            ('a', ST_Point(7.8, 48, 4326), 'scooter_standing', 0.5, 12.5, 7, false),
+            ('b', ST_Point(7.9, 48, 4326), 'bicycle', NULL, NULL, NULL, true)
+        ) AS rows (id, geom, form_factor, current_fuel_percent, range_km, dock, is_disabled)
+        """
+    )
+    city.sources.sync(database=postgres_url, table="fleet", station_column="dock")
+    ready = city.vehicles()
+    found = ready.vehicle_type, ready.battery_pct, ready.range_m, ready.station_id
+    assert [list(each) for each in found] == [["scooter"], [50], [12_500], ["7"]]
+    assert list(city.city.history().unavailable_at(ready.time).vehicle_id) == ["b"]
+
+
+def test_following_outlasts_a_pooler_and_a_line_that_dies(
+    city, database, postgres_url, monkeypatch, caplog
+):
+    monkeypatch.setattr(postgres, "SILENCE_S", 0.3)
+    database.execute(NEW_ROW, ["2024-03-14 06:00Z", "a"])
+    with pgbouncer(postgres_url) as pooled, Line(pooled) as line:
+        city.sources.sync(database=line.url, table="bikes")
+        database.execute(NEW_ROW, ["2024-03-14 06:15Z", "a"])
+        cuts, of = [line.cut], Selection.of
+        monkeypatch.setattr(Selection, "of", lambda *a: (cuts and cuts.pop()()) or of(*a))
+        stop, options = threading.Event(), {"interval_s": 0.1, "update": False}
+        follower = threading.Thread(target=city.sources.follow, args=[stop], kwargs=options)
+        follower.start()
+        deadline = time.monotonic() + 120
+        while city.status().snapshots < 2 and time.monotonic() < deadline:
+            time.sleep(0.1)
+        stop.set()
+        follower.join()
+    assert city.status().snapshots == 2
+    assert "the connection was silent" in caplog.text
 
 
 def test_passwords_never_show(dbafs, city, database, postgres_url):
