@@ -68,11 +68,16 @@ def import_study(
 @commands.command()
 def status(folder: WorkspaceOption = HERE, as_json: JsonOption = False) -> None:
     """Describe the data and the fits."""
-    document = open_workspace(folder).status().as_json()
+    workspace = open_workspace(folder)
+    document = workspace.status().as_json()
+    piles = [pile for pile in workspace.piles.find() if not pile.excluded]
     data = "none yet"
     if document["source"]:
         counts = "{positions:,} positions in {snapshots:,} snapshots".format(**document)
         held = counts if document["snapshots"] else document["source"]
+        if document["pickups"]:
+            pickups = "{pickups:,} given pick-ups".format(**document)
+            held = f"{pickups} and no positions" if held == "trips" else f"{held} and {pickups}"
         data = f"{held}, {document['first']} to {document['last']}"
     lines = [
         f"City:          {document['name']}" + " (simulated data)" * document["simulated"],
@@ -83,7 +88,12 @@ def status(folder: WorkspaceOption = HERE, as_json: JsonOption = False) -> None:
         f"Cluster loop:  {_loop_text(document['cluster_loop'])}",
         f"Model loop:    {_loop_text(document['model_loop'])}",
     ]
-    emit(as_json, document, "\n".join(lines))
+    if piles:
+        share = sum(pile.fleet_share for pile in piles)
+        lines.append(
+            f"Piles:         {len(piles)}, with {share:.0%} of the fleet (`dbafs piles`)"
+        )
+    emit(as_json, {**document, "piles": len(piles)}, "\n".join(lines))
 
 
 def _loop_text(loop: dict[str, str | None]) -> str:

@@ -1,5 +1,6 @@
 """The `dbafs` command: gathers the commands, and turns a user's mistake into exit status 2."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -13,6 +14,7 @@ from dbafs_core.cli import (
     demand,
     evaluation,
     forecasting,
+    housekeeping,
     loops,
     periodicity,
     planning,
@@ -33,6 +35,7 @@ for _module in (
     dashboard,
     city,
     data,
+    housekeeping,
     sources,
     streets,
     loops,
@@ -61,7 +64,15 @@ def _options(
     pass
 
 
+def _print_anything() -> None:
+    """A console or pipe with a narrow code page gets "?" for the letters that it lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+
+
 def main(arguments: list[str] | None = None) -> None:
+    _print_anything()
     try:
         app(arguments, prog_name="dbafs")
     except DbafsError as error:

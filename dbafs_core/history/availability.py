@@ -10,7 +10,7 @@ import pyarrow as pa
 from dbafs_core.arrays import BoolArray, FloatArray
 from dbafs_core.geography.sphere import EARTH_RADIUS_M, great_circle_m
 from dbafs_core.settings.availability import AvailabilitySettings
-from dbafs_core.storage.mix import Kind, Mix
+from dbafs_core.storage.fleet.mix import Kind, Mix
 
 GAUGES = ("battery_pct", "range_m")
 

@@ -84,15 +84,13 @@ class History(ABC):
         first_day, last_day = (epoch_minute(time) // MINUTES_PER_DAY for time in (start, end))
         given = self._store.pickups.given(first_day - 1, last_day + 1)
         given = {day: table for day, table in given.items() if self._availability.can_tell(table)}
-        tables = [pickup_table(), *given.values()]
+        tables = list(given.values())
         days = self._days_with_data(first_day, last_day)
         for done, day in enumerate(days):
             if not {day - 1, day, day + 1} <= given.keys():
                 progress("Finding pick-ups", done / len(days))
                 tables.append(_beyond_given(self._derived_pickups(day), day, given))
-        table = self._availability.demand(pd.concat(tables))[PLACE_AND_TIME]
-        table = table.sort_values("time", kind="stable")
-        return table[table["time"].between(start, end)].reset_index(drop=True)
+        return _counted(tables, self._availability, start, end)
 
     def _derived_pickups(self, day: int) -> pd.DataFrame:
         return pickup_table()
@@ -106,6 +104,22 @@ class History(ABC):
 
     def _visible(self, time: pd.Timestamp) -> pd.Timestamp:
         return time if self._now is None else min(time, self._now)
+
+
+def given_pickups(
+    store: Store, availability: Availability, start: pd.Timestamp, end: pd.Timestamp
+) -> pd.DataFrame:
+    """Time, lat and lon of the trips alone, for a city that has no history."""
+    given = store.pickups.given(*(epoch_minute(time) // MINUTES_PER_DAY for time in (start, end)))
+    return _counted(list(given.values()), availability, start, end)
+
+
+def _counted(
+    tables: list[pd.DataFrame], availability: Availability, start: pd.Timestamp, end: pd.Timestamp
+) -> pd.DataFrame:
+    table = availability.demand(pd.concat([pickup_table(), *tables]))[PLACE_AND_TIME]
+    table = table.sort_values("time", kind="stable")
+    return table[table["time"].between(start, end)].reset_index(drop=True)
 
 
 def _beyond_given(derived: pd.DataFrame, day: int, given: dict[int, pd.DataFrame]) -> pd.DataFrame:

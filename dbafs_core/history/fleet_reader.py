@@ -9,10 +9,11 @@ from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.clock import from_epoch_minute
 from dbafs_core.history.availability import GAUGES, Availability
 from dbafs_core.history.timeline import Timeline
-from dbafs_core.storage import Snapshot, packing
-from dbafs_core.storage.sightings import joined
+from dbafs_core.storage import Snapshot
+from dbafs_core.storage.fleet import packing
+from dbafs_core.storage.fleet.sightings import joined
+from dbafs_core.storage.fleet.vehicles import as_snapshot
 from dbafs_core.storage.snapshots import Packed, SnapshotStore
-from dbafs_core.storage.vehicles import as_snapshot
 
 ENTRIES_AT_ONCE = 100
 

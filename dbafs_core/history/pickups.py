@@ -1,6 +1,6 @@
 """Pick-ups from snapshots: a vehicle vanishes and is back soon, or jumps to another place."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import pairwise, tee
 
 import numpy as np
@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from dbafs_core.arrays import BoolArray, IntArray
 from dbafs_core.clock import from_epoch_minutes
 from dbafs_core.history.fleet_reader import Sighted
-from dbafs_core.history.tracking import Transition, transitions
+from dbafs_core.history.flicker import without_flicker
+from dbafs_core.history.tracking import Fleet, Transition, transitions
 from dbafs_core.settings.history import HistorySettings
+from dbafs_core.storage import Snapshot
 
-RULES_VERSION = 2
+RULES_VERSION = 3
 """Part of the cache's fingerprint: raise it whenever the result of `find_pickups` changes."""
 
 SAME_RIDE_MINUTES = 12
@@ -25,20 +27,20 @@ MIN_OPERATOR_FLEET = 20
 STABLE_RETURN_SHARE = 0.2
 """If fewer of an operator's vanished ids ever come back, it renames vehicles after a trip."""
 
-_DEPARTURE = np.dtype(
+_EVENT = np.dtype(
     [
         ("minute", "i8"),
         ("id", "i8"),
         ("operator", "i8"),
-        ("lat", "f8"),
-        ("lon", "f8"),
-        ("jumped", "?"),
         ("named", "?"),
+        ("jumped", "?"),
+        ("docked", "?"),
+        *((name, "f8") for name in ("lat", "lon", "battery_pct", "range_m")),
         ("operator_name", "O"),
         ("vehicle_type", "O"),
     ]
 )
-_ARRIVAL = np.dtype([("minute", "i8"), ("id", "i8"), ("operator", "i8")])
+"""A vehicle as it was last seen before it left, or first seen when it came."""
 
 
 def pickup_table(
@@ -66,15 +68,16 @@ def find_pickups(
 
     `after_gap` holds the minutes of the snapshots that follow a gap, across which nothing counts.
     """
-    left, came = [np.empty(0, _DEPARTURE)], [np.empty(0, _ARRIVAL)]
+    left, came = [np.empty(0, _EVENT)], [np.empty(0, _EVENT)]
     to_track, to_judge = tee(sighted)
     steps = transitions((each.vehicles for each in to_track), settings)
     for step, (before, after) in zip(steps, pairwise(to_judge), strict=True):
-        came.append(_arrivals(step, _ends_a_ride(after)))
+        came.append(_events(step.after, after.vehicles, step.arrived & _ends_a_ride(after)))
         if step.after.minute not in after_gap:
             left.append(_departures(step, before, after, settings))
     departures, arrivals = pd.DataFrame(np.concatenate(left)), pd.DataFrame(np.concatenate(came))
     jumps, vanishings = departures[departures["jumped"]], departures[~departures["jumped"]]
+    vanishings, arrivals = without_flicker(vanishings, arrivals, settings)
     rides = jumps[~(jumps.groupby("id")["minute"].diff() <= SAME_RIDE_MINUTES)]
     trips = pd.concat([rides, vanishings[_back_in_time(vanishings, arrivals, settings)]])
     trips = trips.sort_values(["minute", "lat", "lon"])
@@ -93,25 +96,28 @@ def _departures(
     fleet, gone = step.before, step.successor < 0
     jumped = (step.moved_m > settings.min_jump_m) & _ends_a_ride(after)[step.successor]
     leaving = (gone | jumped) & before.fit & ~before.excluded
-    rows = np.flatnonzero(leaving & ~_in_outage(gone, fleet.operators, settings.outage_share))
-    texts = before.vehicles.operator, before.vehicles.vehicle_type
-    columns = fleet.ids, fleet.operators, fleet.lat, fleet.lon, jumped, fleet.named, *texts
-    return _events(_DEPARTURE, fleet.minute, rows, columns)
-
-
-def _arrivals(step: Transition, counted: BoolArray) -> np.ndarray:
-    fleet, rows = step.after, np.flatnonzero(step.arrived & counted)
-    return _events(_ARRIVAL, fleet.minute, rows, (fleet.ids, fleet.operators))
-
-
-def _events(
-    kind: np.dtype, minute: int, rows: IntArray, columns: Sequence[np.ndarray]
-) -> np.ndarray:
-    events = np.empty(len(rows), kind)
-    events["minute"] = minute
-    for name, column in zip((kind.names or ())[1:], columns, strict=True):
-        events[name] = column[rows]
+    leaving &= ~_in_outage(gone, fleet.operators, settings.outage_share)
+    events = _events(fleet, before.vehicles, leaving)
+    events["jumped"] = jumped[leaving]
     return events
+
+
+def _events(fleet: Fleet, vehicles: Snapshot, chosen: BoolArray) -> np.ndarray:
+    rows = np.flatnonzero(chosen)
+    events = np.zeros(len(rows), _EVENT)
+    events["minute"] = fleet.minute
+    events["docked"] = (vehicles.station_id[rows] != "") | _share_a_point(fleet, rows)
+    events["id"], events["operator"] = fleet.ids[rows], fleet.operators[rows]
+    events["named"], events["operator_name"] = fleet.named[rows], vehicles.operator[rows]
+    for name in ("lat", "lon", "battery_pct", "range_m", "vehicle_type"):
+        events[name] = getattr(vehicles, name)[rows]
+    return events
+
+
+def _share_a_point(fleet: Fleet, rows: IntArray) -> BoolArray:
+    """Latitudes alone tell: two vehicles that stand apart hardly ever have the very same one."""
+    ordered, own = np.sort(fleet.lat), fleet.lat[rows]
+    return np.searchsorted(ordered, own, side="right") - np.searchsorted(ordered, own) > 1
 
 
 def _in_outage(gone: BoolArray, operators: IntArray, outage_share: float) -> BoolArray:

@@ -192,9 +192,14 @@ class PositionHistory(History):
 
     def sample(self, start: pd.Timestamp, end: pd.Timestamp, snapshots: int) -> FloatArray:
         """Latitudes and longitudes, shape (2, positions), of snapshots spread over the period."""
-        timeline = self._exact_timeline(start, end)
-        spread = timeline.take(slice(None, None, len(timeline.minutes) // snapshots + 1))
+        spread = self._spread(start, end, snapshots)
         return np.concatenate([np.empty((2, 0)), *self._reader.coordinates(spread)], axis=1)
+
+    def sample_sighted(
+        self, start: pd.Timestamp, end: pd.Timestamp, snapshots: int
+    ) -> Iterator[Sighted]:
+        """Every vehicle, available or not, of at most so many snapshots spread over the period."""
+        return self._reader.sighted(self._spread(start, end, snapshots))
 
     def timeline(self, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
         """A row for each snapshot: time, vehicles, frozen and valid_for_minutes."""
@@ -234,6 +239,10 @@ class PositionHistory(History):
             key = "counts", self._rule, _key_of(own)
             counts.append(self._fleets.get(key, partial(self._reader.counts, own)))
         return np.concatenate(counts)
+
+    def _spread(self, start: pd.Timestamp, end: pd.Timestamp, snapshots: int) -> Timeline:
+        timeline = self._exact_timeline(start, end)
+        return timeline.take(slice(None, None, len(timeline.minutes) // snapshots + 1))
 
     def _speaking_for(self, time: pd.Timestamp) -> Timeline:
         """The one entry that speaks for `time`, or none."""
@@ -282,7 +291,7 @@ class PositionHistory(History):
         return self._fleets.get((self.metric.fingerprint, self._rule, day.key), load)
 
     def _entries(self, timeline: Timeline, minutes: IntArray) -> IntArray:
-        entries = timeline.entry_at(minutes)
+        entries = timeline.entry_at(minutes, epoch_minute(self.last))
         if self._now is not None:
             entries[minutes > epoch_minute(self._now)] = -1
         return entries

@@ -1,6 +1,7 @@
 """Which snapshot speaks for which moment. Every verdict rests on earlier snapshots only."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ LONGEST_POLLING_INTERVAL_MINUTES = 180
 MIN_FROZEN_FLEET = 20
 """A smaller fleet can well stand still for a night."""
 
+_NEVER = 2**40
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -25,7 +28,8 @@ class Timeline:
 
     An entry's fleet is its own snapshot and, where operators are polled at different times, the
     others' latest: `carried` holds a minute and an operator for each of those. `contents`
-    change with anything in that fleet.
+    change with anything in that fleet. Until each operator has been polled, at the start or after
+    a gap, an entry holds only part of the fleet: `found_partial_at` is the minute that showed it.
     """
 
     minutes: IntArray
@@ -33,6 +37,7 @@ class Timeline:
     carried: NDArray[np.object_]
     valid_for_minutes: IntArray
     frozen: BoolArray
+    found_partial_at: IntArray
 
     def take(self, entries: slice | IntArray | BoolArray) -> "Timeline":
         return Timeline(*(column[entries] for column in vars(self).values()))
@@ -40,13 +45,14 @@ class Timeline:
     def between(self, first_minute: int, last_minute: int) -> "Timeline":
         return self.take(slice(*np.searchsorted(self.minutes, [first_minute, last_minute + 1])))
 
-    def entry_at(self, minutes: IntArray) -> IntArray:
-        """The latest snapshot at or before each minute, or -1 if it is too old or frozen."""
+    def entry_at(self, minutes: IntArray, now_minute: int) -> IntArray:
+        """The latest snapshot at or before each minute; -1 if it is too old, frozen or partial."""
         entries = np.searchsorted(self.minutes, minutes, side="right") - 1
         if not len(self.minutes):
             return entries
         fresh = minutes - self.minutes[entries] <= self.valid_for_minutes[entries]
-        return np.where(fresh & ~self.frozen[entries], entries, -1)
+        whole = self.found_partial_at[entries] > now_minute
+        return np.where(fresh & whole & ~self.frozen[entries], entries, -1)
 
     def follows_on(self) -> BoolArray:
         """Whether each snapshot came soon enough after the last to date the moves between."""
@@ -58,16 +64,16 @@ class Timeline:
 
 def make_timeline(index: Index, settings: HistorySettings, operator: str | None = None) -> Timeline:
     """Of all snapshots, or of those that hold one operator."""
-    names = sorted({name for fleets in index.fleet_lists for name, _ in fleets})
-    polled = {name: _holding(index, name) for name in names if operator in (None, name)}
-    rows = slice(None) if operator is None else _holding(index, operator)
+    polled = {name: index.holding(name) for name in index.operators()}
+    rows = slice(None) if operator is None else index.holding(operator)
     minutes, vehicles, digests, contents = (column[rows] for column in index[:4])
     carried = np.empty(len(minutes), dtype=object)
     carried.fill(())
     if operator is not None or all(own.all() for own in polled.values()):
-        valid_for = _valid_for(minutes, settings)
+        valid_for, partial_at = _valid_for(minutes, settings), np.full(len(minutes), _NEVER)
     else:
         valid_for, sources = _join_operators(minutes, list(polled.values()), settings)
+        partial_at = _found_partial_at(minutes, valid_for, np.array([*polled.values()]), sources)
         for name, source in zip(polled, sources, strict=True):
             for entry in np.flatnonzero(source >= 0):
                 carried[entry] += ((int(minutes[source[entry]]), name),)
@@ -75,12 +81,7 @@ def make_timeline(index: Index, settings: HistorySettings, operator: str | None 
             own + _sum_over(sources, own) for own in (vehicles, digests, contents)
         )
     frozen = _frozen(minutes, vehicles, digests, settings.frozen_after_minutes)
-    return Timeline(minutes, contents, carried, valid_for, frozen)
-
-
-def _holding(index: Index, operator: str) -> BoolArray:
-    holds = [any(name == operator for name, _ in fleets) for fleets in index.fleet_lists]
-    return np.array(holds, dtype=bool)[index.fleets]
+    return Timeline(minutes, contents, carried, valid_for, frozen, partial_at)
 
 
 def _join_operators(
@@ -90,7 +91,7 @@ def _join_operators(
 
     Each operator keeps its own pace, and its last snapshot holds as it would if it were alone.
     """
-    valid_for = np.full(len(minutes), np.iinfo(np.int32).max)
+    valid_for = np.full(len(minutes), _NEVER)
     sources = np.full((len(polled), len(minutes)), -1)
     for own, source in zip(polled, sources, strict=True):
         entries, lasts = np.flatnonzero(own), _valid_for(minutes[own], settings)
@@ -99,6 +100,23 @@ def _join_operators(
         holds = ~own & (latest >= 0) & (minutes - minutes[entries[latest]] < lasts[latest])
         source[holds] = entries[latest[holds]]
     return valid_for, sources
+
+
+def _found_partial_at(
+    minutes: IntArray, valid_for: IntArray, polled: BoolArray, sources: IntArray
+) -> IntArray:
+    """An operator that is first heard before the opening ones are polled again was missing."""
+    found_at = np.full(len(minutes), _NEVER)
+    starts = np.flatnonzero(np.append(True, np.diff(minutes) > valid_for[:-1]))
+    for start, stop in pairwise([*starts, len(minutes)]):
+        known = polled[:, start] | (sources[:, start] >= 0)
+        for entry in range(start + 1, stop):
+            if (polled[:, entry] & polled[:, start]).any():
+                break
+            if (polled[:, entry] & ~known).any():
+                found_at[start:entry] = np.minimum(found_at[start:entry], minutes[entry])
+                known |= polled[:, entry]
+    return found_at
 
 
 def _sum_over(sources: IntArray, values: IntArray) -> IntArray:

@@ -28,6 +28,19 @@ class StorageSettings(Section):
         description="A PostgreSQL URL. Empty means dbafs.sqlite in this folder. "
         "The password may come from PGPASSWORD or ~/.pgpass instead.",
     )
+    thin_after_days: float | None = Field(
+        default=None,
+        ge=1,
+        le=36_500,
+        description="Every update deletes, of snapshots older than this, all but one in every "
+        "thin_to_minutes. Unset: all are kept.",
+    )
+    thin_to_minutes: int = Field(
+        default=15,
+        ge=2,
+        le=180,
+        description="At history.step_minutes, thinning leaves distance series as they were.",
+    )
 
 
 class DashboardSettings(Section):

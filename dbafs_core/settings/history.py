@@ -40,6 +40,12 @@ class HistorySettings(Section):
         gt=0,
         description="A longer move between two snapshots is a trip, not GPS jitter.",
     )
+    flicker_m: float = Field(
+        default=50,
+        ge=0,
+        description="A vehicle that drops out of the feed and is back within this distance, with "
+        "no charge used, made no trip. 0 turns this off, so that round trips count.",
+    )
     vehicle_ids: Literal["auto", "stable", "rotating"] = Field(
         default="auto",
         description='Whether a vehicle keeps its id: "stable", "rotating" or "auto".',

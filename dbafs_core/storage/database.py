@@ -1,5 +1,7 @@
 """Connections and transactions: many readers at once, and writers in turn."""
 
+import sqlite3
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,11 +17,20 @@ from dbafs_core.storage import migrations, schema
 WRITER_WAIT_S = 1800
 """How long a writer waits for its turn. The largest ingests hold it for minutes."""
 
+SILENT_WRITER_S = 120
+"""PostgreSQL ends the turn of a writer that says nothing for this long: its line is dead."""
+
+_SQLITE_TRY_MS, _SQLITE_OTHER_WAITS_MS = 100, 30_000
+_BUSY = "The database is being written to. Try again later."
 _POSTGRES_WRITER_LOCK = 0xDBAF5
 
 
 class BusyError(DbafsError):
     """Another process is writing, and the caller chose not to wait."""
+
+
+class DatabaseFailedError(DbafsError):
+    """The database refused a statement, or could not be reached."""
 
 
 class Database:
@@ -30,10 +41,9 @@ class Database:
         self._is_sqlite = self._url.get_backend_name() == "sqlite"
         self._engine = _sqlite_engine(self._url) if self._is_sqlite else _postgres_engine(self._url)
         with self.reading() as connection:
-            current = migrations.stored_version(connection) == schema.VERSION
-        if not current:
-            with self.writing() as connection:
-                migrations.upgrade(connection)
+            version = migrations.stored_version(connection)
+        if version != schema.VERSION:
+            self._upgrade(version)
 
     @property
     def name(self) -> str:
@@ -59,11 +69,26 @@ class Database:
 
     def data_revision(self) -> str:
         """A token that changes whenever history does."""
+        return self.state("data_revision") or ""
+
+    def state(self, name: str) -> str | None:
         with self._connection() as connection:  # one statement sees one state anyway
-            return connection.scalar(_DATA_REVISION) or ""
+            return read_state(connection, name)
 
     def close(self) -> None:
         self._engine.dispose()
+
+    def _upgrade(self, version: str | None) -> None:
+        try:
+            with self.writing() as connection:
+                migrations.upgrade(connection)
+        except DatabaseFailedError as error:
+            if version is None:
+                raise
+            raise DbafsError(
+                f"This workspace is in format {version}, and has to be opened once with the right "
+                f"to write, to bring it up to date. Nothing was changed. {error}"
+            ) from None
 
     @contextmanager
     def _connection(self) -> Iterator[sa.Connection]:
@@ -72,13 +97,13 @@ class Database:
                 yield connection
         except DBAPIError as error:
             reason = str(error.orig).strip().splitlines()[0]
-            raise DbafsError(
+            raise DatabaseFailedError(
                 f"The database {self.name} failed: {reason}. Check that it is reachable, "
                 "that you may write to it, and that its disk has room."
             ) from None
 
 
-_DATA_REVISION = sa.select(schema.state.c.value).where(schema.state.c.name == "data_revision")
+_STATE = sa.select(schema.state.c.value).where(schema.state.c.name == sa.bindparam("wanted"))
 
 
 def mark_data_changed(connection: sa.Connection) -> None:
@@ -86,7 +111,7 @@ def mark_data_changed(connection: sa.Connection) -> None:
 
 
 def read_state(connection: sa.Connection, name: str) -> str | None:
-    return connection.scalar(sa.select(schema.state.c.value).filter_by(name=name))
+    return connection.scalar(_STATE, {"wanted": name})
 
 
 def write_state(connection: sa.Connection, name: str, value: str) -> None:
@@ -119,18 +144,20 @@ def parse_url(location: Path | str) -> sa.URL:
 
 
 def _postgres_engine(url: sa.URL) -> sa.Engine:
+    from dbafs_core import postgres
+
     return sa.create_engine(
-        url,
+        "postgresql+psycopg://",
+        creator=lambda: postgres.connect(url),
         pool_pre_ping=True,
         max_overflow=30,
         hide_parameters=True,
-        connect_args={"connect_timeout": 10},
     )
 
 
 def _sqlite_engine(url: sa.URL) -> sa.Engine:
     # isolation_level=None stops the driver from opening transactions behind our back.
-    options = {"timeout": WRITER_WAIT_S, "isolation_level": None}
+    options = {"timeout": _SQLITE_OTHER_WAITS_MS / 1000, "isolation_level": None}
     engine = sa.create_engine(url, max_overflow=-1, hide_parameters=True, connect_args=options)
 
     @sa.event.listens_for(engine, "connect")
@@ -142,21 +169,35 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
 
 
 def _lock_sqlite(connection: sa.Connection, wait: bool) -> None:
-    # IMMEDIATE takes the lock first: a reader that turns writer fails at once instead of waiting.
-    if wait:
-        connection.exec_driver_sql("BEGIN IMMEDIATE")
-        return
-    connection.exec_driver_sql("PRAGMA busy_timeout=0")
+    # Python hears no signal while SQLite waits, so the wait is made of short tries.
+    give_up_at_s = time.monotonic() + WRITER_WAIT_S * wait
+    connection.exec_driver_sql(f"PRAGMA busy_timeout={_SQLITE_TRY_MS * wait}")
     try:
-        connection.exec_driver_sql("BEGIN IMMEDIATE")
-    except DBAPIError:
-        raise BusyError("The database is being written to. Try again later.") from None
+        while not _begin_writing(connection):
+            if time.monotonic() >= give_up_at_s:
+                raise BusyError(_BUSY)
     finally:
-        connection.exec_driver_sql(f"PRAGMA busy_timeout={WRITER_WAIT_S * 1000}")
+        if not connection.invalidated:  # as it is after an interrupt
+            connection.exec_driver_sql(f"PRAGMA busy_timeout={_SQLITE_OTHER_WAITS_MS}")
+
+
+def _begin_writing(connection: sa.Connection) -> bool:
+    try:
+        # IMMEDIATE takes the lock first: a reader that turns writer cannot wait for it.
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+    except DBAPIError as error:
+        if getattr(error.orig, "sqlite_errorcode", 0) & 0xFF != sqlite3.SQLITE_BUSY:
+            raise
+        return False
+    return True
 
 
 def _lock_postgres(connection: sa.Connection, wait: bool) -> None:
+    # Both last for the transaction only, so they are safe behind a pooler.
+    connection.exec_driver_sql(
+        f"SET LOCAL idle_in_transaction_session_timeout = {round(SILENT_WRITER_S * 1000)}"
+    )
     if wait:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_POSTGRES_WRITER_LOCK)))
     elif not connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(_POSTGRES_WRITER_LOCK))):
-        raise BusyError("The database is being written to. Try again later.")
+        raise BusyError(_BUSY)

@@ -1,12 +1,13 @@
 """The record of where positions and trips came from."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 import sqlalchemy as sa
 
-from dbafs_core.clock import from_epoch_minute
+from dbafs_core.clock import from_epoch_minute, iso
+from dbafs_core.json_values import JsonObject
 from dbafs_core.storage.database import read_state, write_state
 from dbafs_core.storage.schema import imports, shares, trips
 
@@ -69,10 +70,10 @@ class Import:
     positions: int
     pickups: int
 
-    def as_json(self) -> dict[str, Any]:
-        """The attributes, with times in ISO 8601."""
+    def as_json(self, timezone: str) -> JsonObject:
+        """One entry of `dbafs imports --json`, with times on the clock of `timezone`."""
         return {
-            name: value.isoformat() if isinstance(value, pd.Timestamp) else value
+            name: iso(value, timezone) if isinstance(value, pd.Timestamp) else value
             for name, value in vars(self).items()
         }
 
@@ -95,35 +96,24 @@ def open_import(connection: sa.Connection, origin: Origin) -> int:
 
 def list_imports(connection: sa.Connection) -> list[Import]:
     """The imports that hold anything, oldest first."""
-    count, total, least, most = sa.func.count, sa.func.sum, sa.func.min, sa.func.max
-    s, t, zero = shares.c, trips.c, sa.literal_column("0", sa.Integer)
-    held = sa.union_all(
-        sa.select(
-            s.import_id, least(s.minute), most(s.minute), count(), total(s.vehicles), zero
-        ).group_by(s.import_id),
-        sa.select(
-            t.import_id, least(t.first_minute), most(t.last_minute), zero, zero, total(t.pickups)
-        ).group_by(t.import_id),
-    ).subquery()
-    owner, first, last, *counts = held.c
-    query = (
-        sa.select(imports, least(first), most(last), *map(total, counts))
-        .join_from(imports, held, imports.c.id == owner)
-        .group_by(*imports.c)
-        .order_by(imports.c.id)
+    total, least, most = sa.func.sum, sa.func.min, sa.func.max
+    s, t = shares.c, trips.c
+    queries = (
+        sa.select(s.import_id, least(s.minute), most(s.minute), sa.func.count(), total(s.vehicles)),
+        sa.select(t.import_id, least(t.first_minute), most(t.last_minute), total(t.pickups)),
     )
-    return [
-        Import(
-            number,
-            kind,
-            name,
-            pd.Timestamp(added_at),
-            from_epoch_minute(start),
-            from_epoch_minute(end),
-            *map(int, sums),
-        )
-        for number, kind, name, added_at, start, end, *sums in connection.execute(query)
-    ]
+    of_snapshots, of_trips = (
+        {row.import_id: row[1:] for row in connection.execute(query.group_by("import_id"))}
+        for query in queries
+    )
+    listed = []
+    for number, kind, name, added_at in connection.execute(imports.select().order_by("id")):
+        seen, ridden = of_snapshots.get(number, ()), of_trips.get(number, ())
+        if minutes := [*seen[:2], *ridden[:2]]:
+            period = from_epoch_minute(min(minutes)), from_epoch_minute(max(minutes))
+            counts = map(int, (*(seen[2:] or (0, 0)), *(ridden[2:] or (0,))))
+            listed.append(Import(number, kind, name, pd.Timestamp(added_at), *period, *counts))
+    return listed
 
 
 def repeats_another(connection: sa.Connection, import_id: int) -> bool:

@@ -7,21 +7,24 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.storage import packing
-from dbafs_core.storage.mix import Mix, by_kind, in_service, read_mix, write_fleets, write_mix
+from dbafs_core.storage.fleet import packing
+from dbafs_core.storage.fleet.mix import Mix, by_kind, in_service, read_mix, write_fleets, write_mix
+from dbafs_core.storage.fleet.sightings import count_disabled, joined, one_row_a_vehicle
+from dbafs_core.storage.fleet.spool import split
 from dbafs_core.storage.schema import shares, snapshot_vehicles, snapshots
-from dbafs_core.storage.sightings import joined, one_row_a_vehicle
 
 ONE_MOMENT_S = 30
 """Polls that all lie this close together are one snapshot, even across the turn of a minute."""
 
 Shares = dict[int, pa.Table]
 """Sightings by the id of the import that gave them."""
+
+_DELETED_AT_ONCE = 500
 
 # Built once: an ingest runs these for every minute.
 _INSERT_SUMMARY, _INSERT_VEHICLES = snapshots.insert(), snapshot_vehicles.insert()
@@ -41,16 +44,38 @@ class Merger:
         self.changed = False
         self.snapshots = self.positions = self.disabled = 0
 
-    def add(self, minute: int, given: Shares) -> None:
+    def add(self, minute: int, import_id: int, sightings: pa.Table) -> None:
         """Fold one minute's sightings into what is stored."""
-        seconds = joined(given.values())["second"].to_numpy()
-        stored = self._same_moment(minute, seconds)
+        stored = self._same_moment(minute, sightings["second"].to_numpy())
         parts: dict[int, list[pa.Table]] = defaultdict(list)
-        for each in (*(self.shares_of(row.minute) for row in stored), given):
-            for import_id, sightings in each.items():
-                parts[import_id].append(sightings)
-        own = {import_id: one_row_a_vehicle(joined(each)) for import_id, each in parts.items()}
+        for row in stored:
+            for owner, share in self.shares_of(row.minute).items():
+                parts[owner].append(share)
+        parts[import_id].append(sightings)
+        own = {owner: one_row_a_vehicle(joined(tables)) for owner, tables in parts.items()}
         self._replace(stored, min([minute, *(row.minute for row in stored)]), own)
+
+    def replace(self, minute: int, remaining: Shares) -> None:
+        """Make a snapshot anew from what is left of its shares."""
+        if remaining:
+            stored = self._connection.execute(_NEARBY, {"first": minute, "last": minute}).all()
+            self._replace(stored, minute, remaining)
+        else:
+            self.delete([minute])
+
+    def settle(self, minute: int) -> None:
+        """Move what is left of a snapshot to where it would have been stored by itself."""
+        own = self._connection.execute(_NEARBY, {"first": minute, "last": minute}).first()
+        if own is None:
+            return
+        alone = len(self._same_moment(minute, np.array([own.first_second]))) == 1
+        if alone and own.first_second // 60 == minute:
+            return
+        held = self.shares_of(minute)
+        self.delete([minute])
+        for import_id, sightings in sorted(held.items()):
+            for own_minute, part in split(sightings, 60):
+                self.add(own_minute, import_id, part)
 
     def shares_of(self, minute: int) -> Shares:
         whole = self._load(minute)
@@ -59,14 +84,15 @@ class Merger:
             for row in self._connection.execute(_SHARES, {"at": minute}).all()
         }
 
-    def delete(self, chosen: sa.ColumnElement[bool]) -> None:
-        """Delete the snapshots whose summaries meet a condition, with their shares."""
-        for mix in self._connection.scalars(sa.select(snapshots.c.mix).where(chosen)).all():
-            self._count(read_mix(mix), -1)
-        minutes = sa.select(snapshots.c.minute).where(chosen)
-        for table in (snapshot_vehicles, shares):
-            self._connection.execute(table.delete().where(table.c.minute.in_(minutes)))
-        self._connection.execute(snapshots.delete().where(chosen))
+    def delete(self, minutes: Sequence[int]) -> None:
+        """Delete snapshots, with their shares."""
+        for start in range(0, len(minutes), _DELETED_AT_ONCE):
+            some = minutes[start : start + _DELETED_AT_ONCE]
+            mixes = sa.select(snapshots.c.mix).where(snapshots.c.minute.in_(some))
+            for mix in self._connection.scalars(mixes).all():
+                self._count(read_mix(mix), -1)
+            for table in (snapshots, snapshot_vehicles, shares):
+                self._connection.execute(table.delete().where(table.c.minute.in_(some)))
 
     def _replace(self, stored: Sequence[Any], minute: int, own: Shares) -> None:
         first, *others = own.values()
@@ -75,8 +101,7 @@ class Merger:
         if [row.minute for row in stored] == [minute] and arranged.equals(self._load(minute)):
             self._connection.execute(shares.delete().where(shares.c.minute == minute))
         else:
-            if stored:
-                self.delete(snapshots.c.minute.in_([row.minute for row in stored]))
+            self.delete([row.minute for row in stored])
             self._insert(minute, arranged, mix)
         self._insert_shares(minute, own, merged)
 
@@ -117,11 +142,8 @@ class Merger:
     def _insert_shares(self, minute: int, own: Mapping[int, pa.Table], merged: pa.Table) -> None:
         for import_id, sightings in own.items():
             whole = sightings is merged or sightings.equals(merged)
-            disabled = (
-                "disabled" in sightings.column_names and pc.sum(sightings["disabled"]).as_py()
-            )
             values = {
-                "vehicles": len(sightings) - disabled,
+                "vehicles": len(sightings) - count_disabled(sightings),
                 "sightings": None if whole else packing.to_stream(sightings),
             }
             self._connection.execute(

@@ -29,6 +29,27 @@ class PickupStore:
         """`Store.add` with no origin to name. Returns how many of the rows were new."""
         return self._add(pickups).pickups
 
+    def extent(self) -> tuple[int, int] | None:
+        """The minutes of the first and the last given pick-up, if there are any."""
+        query = sa.select(sa.func.min(trips.c.first_minute), sa.func.max(trips.c.last_minute))
+        with self._database.reading() as connection:
+            first, last = connection.execute(query).one()
+        return None if first is None else (first, last)
+
+    def count(self) -> int:
+        """How many pick-ups were given."""
+        query = sa.select(trips.c.day, sa.func.count(), sa.func.max(trips.c.pickups))
+        with self._database.reading() as connection:
+            return sum(
+                pickups if imports == 1 else count_trips(trips_of(connection, day).values())
+                for day, imports, pickups in connection.execute(query.group_by(trips.c.day)).all()
+            )
+
+    def operators(self) -> set[str]:
+        with self._database.reading() as connection:
+            days = connection.scalars(sa.select(trips.c.parquet))
+            return {name for parquet in days for name in _unpacked(parquet)["operator"].unique()}
+
     def given(self, first_day: int, last_day: int) -> dict[int, pd.DataFrame]:
         query = sa.select(trips.c.day, trips.c.parquet).order_by(trips.c.day)
         with self._database.reading() as connection:

@@ -77,5 +77,9 @@ class ResultStore:
 
     def delete(self, kind: str) -> None:
         with self._database.writing() as connection:
-            for table in (results, result_tables):
-                connection.execute(table.delete().where(table.c.kind == kind))
+            delete_result(connection, kind)
+
+
+def delete_result(connection: sa.Connection, kind: str) -> None:
+    for table in (results, result_tables):
+        connection.execute(table.delete().where(table.c.kind == kind))

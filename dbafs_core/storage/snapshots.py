@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
-from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.clock import from_epoch_minute
-from dbafs_core.storage import packing
 from dbafs_core.storage.database import Database
+from dbafs_core.storage.fleet import packing
+from dbafs_core.storage.fleet.mix import Mix, read_fleets, read_mix
+from dbafs_core.storage.fleet.sightings import ATTRIBUTES, to_frame
+from dbafs_core.storage.fleet.vehicles import Snapshot, as_snapshot
 from dbafs_core.storage.imports import Added
-from dbafs_core.storage.mix import Mix, read_fleets, read_mix
 from dbafs_core.storage.schema import snapshot_vehicles, snapshots
-from dbafs_core.storage.sightings import to_frame
-from dbafs_core.storage.vehicles import Snapshot, as_snapshot
 
 _ROWS_PER_QUERY = 100
 
@@ -42,6 +42,14 @@ class Index(NamedTuple):
     contents: IntArray
     fleets: IntArray
     fleet_lists: list[list[tuple[str, str]]]
+
+    def operators(self) -> list[str]:
+        return sorted({name for fleets in self.fleet_lists for name, _ in fleets})
+
+    def holding(self, operator: str) -> BoolArray:
+        """Which snapshots have vehicles of that operator."""
+        holds = [any(name == operator for name, _ in fleets) for fleets in self.fleet_lists]
+        return np.array(holds, dtype=bool)[self.fleets]
 
 
 class Packed(NamedTuple):
@@ -117,6 +125,17 @@ class SnapshotStore:
             minute: packing.unpack_coordinates(stored.coordinates)
             for minute, stored in self.packed(minutes, details=False)
         }
+
+    def with_disabled(self, minutes: Sequence[int]) -> list[int]:
+        """Those of the minutes whose snapshot has a disabled vehicle."""
+        rows = self.packed(minutes, coordinates=False, details=False)
+        return [at for at, stored in rows if any(kind.state == "disabled" for kind in stored.mix)]
+
+    def attributes(self, minutes: Sequence[int]) -> list[str]:
+        """The attributes that are known of any vehicle in these snapshots."""
+        rows = self.packed(minutes, coordinates=False)
+        known = {name for _, stored in rows for name in packing.column_names(stored.details)}
+        return [name for name in ATTRIBUTES if name in known]
 
     def tables(self, minutes: Sequence[int]) -> Iterator[pd.DataFrame]:
         """Each snapshot with all the columns that `Store.add` takes."""

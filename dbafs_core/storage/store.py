@@ -4,9 +4,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from dbafs_core.clock import from_epoch_minute
+from dbafs_core.progress import Progress, silent
 from dbafs_core.storage.database import Database, mark_data_changed
+from dbafs_core.storage.fleet.spool import spooled
 from dbafs_core.storage.imports import (
     UNNAMED,
     Added,
@@ -19,9 +23,10 @@ from dbafs_core.storage.imports import (
 from dbafs_core.storage.merging import Merger
 from dbafs_core.storage.pickups import PickupStore, add_trips
 from dbafs_core.storage.recorded import RecordedStore
-from dbafs_core.storage.results import ResultStore
+from dbafs_core.storage.removal import Loss, Remover, Scope, forget_empty_imports
+from dbafs_core.storage.results import ResultStore, delete_result
 from dbafs_core.storage.snapshots import SnapshotStore
-from dbafs_core.storage.spool import spooled
+from dbafs_core.storage.thinning import spare_minutes
 
 
 class Store:
@@ -62,7 +67,7 @@ class Store:
                 import_id, merger, rows = open_import(connection, origin), Merger(connection), 0
                 for minute, sightings in minutes:
                     rows += len(sightings)
-                    merger.add(minute, {import_id: sightings})
+                    merger.add(minute, import_id, sightings)
                 new_trips, trips_changed = (
                     add_trips(connection, import_id, pickups) if len(pickups) else (0, False)
                 )
@@ -80,6 +85,36 @@ class Store:
         """The imports that hold anything, oldest first."""
         with self.database.reading() as connection:
             return list_imports(connection)
+
+    def measure_removal(self, scope: Scope) -> Loss:
+        """What `remove` would cost now."""
+        with self.database.reading() as connection:
+            return Remover(connection, scope).measure()
+
+    def remove(
+        self, scope: Scope, forgotten: Iterable[str] = (), progress: Progress = silent
+    ) -> Loss:
+        """Take out all that is in scope, and the kinds of result in `forgotten`, or nothing."""
+        with self.database.writing() as connection:
+            loss = Remover(connection, scope).remove(progress)
+            for kind in forgotten:
+                delete_result(connection, kind)
+        return loss
+
+    def thin(self, last_minute: int, every_minutes: int, *, dry_run: bool = False) -> Loss:
+        """Up to `last_minute`, keep only each operator's last snapshot of every so many minutes."""
+        index = self.snapshots.index(0, last_minute // every_minutes * every_minutes)
+        spare = spare_minutes(index, every_minutes)
+        if not len(spare):
+            return Loss()
+        loss = Loss(len(spare), positions=int(index.vehicles[np.isin(index.minutes, spare)].sum()))
+        loss.reach(from_epoch_minute(spare[0]), from_epoch_minute(spare[-1]))
+        if not dry_run:
+            with self.database.writing() as connection:
+                Merger(connection).delete(spare.tolist())
+                forget_empty_imports(connection)
+                mark_data_changed(connection)
+        return loss
 
     def close(self) -> None:
         self.database.close()

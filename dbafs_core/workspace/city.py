@@ -239,6 +239,11 @@ class City:
             )
         if series := self.store.recorded.load():
             return RecordedHistory(self.store, series)
+        if self.store.pickups.extent() is not None:
+            raise NotReadyError(
+                "The city has trips, but no vehicle positions to measure distances to. Add some "
+                "with `dbafs ingest FILE` or `dbafs collect URL`."
+            )
         raise NotReadyError(
             "The city has no data yet. Add some with `dbafs ingest FILE` or `dbafs collect URL`."
         )

@@ -25,6 +25,8 @@ from dbafs_core.workspace.updating import Updated, update
 if TYPE_CHECKING:
     from dbafs_core.forecasting.fitting.models import FittedModels
     from dbafs_core.forecasting.results import Forecast
+    from dbafs_core.workspace.data.imports import Imports
+    from dbafs_core.workspace.data.piles import Piles
     from dbafs_core.workspace.data.service import Data
     from dbafs_core.workspace.live.sources import Sources
     from dbafs_core.workspace.services.demand import Demand
@@ -399,6 +401,20 @@ class Workspace:
         from dbafs_core.workspace.data.service import Data
 
         return self.city.service(Data)
+
+    @property
+    def imports(self) -> "Imports":
+        """Where the data came from, and its removal."""
+        from dbafs_core.workspace.data.imports import Imports
+
+        return self.city.service(Imports)
+
+    @property
+    def piles(self) -> "Piles":
+        """Spots such as a warehouse, and leaving them out."""
+        from dbafs_core.workspace.data.piles import Piles
+
+        return self.city.service(Piles)
 
     @property
     def sources(self) -> "Sources":

@@ -32,17 +32,18 @@ def known_choice(choice: FleetChoice, fleets: Sequence[tuple[str, str]]) -> Flee
     """The choice as the store spells it. `fleets` holds each stored operator with each type."""
     operator = choice.operator
     if operator is not None:
-        operator = _spelling("operator", operator, {name for name, _ in fleets})
+        operator = spelling("operator", operator, {name for name, _ in fleets})
     vehicle_type = choice.vehicle_type
     if vehicle_type is not None:
         types = {kind for name, kind in fleets if operator in (None, name)}
         asked = vehicle_type.strip().lower().replace(" ", "_").replace("-", "_")
         what = "vehicle type" if operator is None else f"vehicle type of {operator}"
-        vehicle_type = _spelling(what, _TYPES_BY_OTHER_NAME.get(asked, asked), types)
+        vehicle_type = spelling(what, _TYPES_BY_OTHER_NAME.get(asked, asked), types)
     return FleetChoice(operator, vehicle_type)
 
 
-def _spelling(what: str, asked: str, known: set[str]) -> str:
+def spelling(what: str, asked: str, known: set[str]) -> str:
+    """The known name that was meant, whatever its case."""
     if asked in known:
         return asked
     alike = [name for name in known if name.casefold() == asked.strip().casefold()]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from dbafs_core.clock import iso
+from dbafs_core.clock import from_epoch_minute, iso
 from dbafs_core.errors import NotReadyError
 from dbafs_core.history import PositionHistory
 from dbafs_core.json_values import JsonObject, json_object
@@ -42,7 +42,7 @@ class Status:
     database
         Where the data is kept. It never holds a password.
     source
-        "positions", "recorded series" or, with no data, None.
+        "positions", "recorded series", "trips" if there is nothing else or, with no data, None.
     snapshots, positions
         How many are stored.
     first, last
@@ -51,6 +51,8 @@ class Status:
         How many there are; 0 before the first cluster loop.
     cluster_loop, model_loop
         What each last learnt from, and why it is due.
+    pickups
+        How many were given as trips. Those derived from snapshots are not counted.
     """
 
     name: str
@@ -65,6 +67,7 @@ class Status:
     clusters: int
     cluster_loop: LoopState
     model_loop: LoopState
+    pickups: int = 0
 
     def as_json(self) -> JsonObject:
         """What `dbafs status --json` prints. Times are on the city's clock."""
@@ -82,11 +85,15 @@ class Status:
 def read_status(city: City) -> Status:
     about = city.settings.city
     identity = about.name, about.timezone, about.simulated, city.store.database.name
+    pickups = city.store.pickups.count()
     try:
         history = city.history()
     except NotReadyError:
         waiting = LoopState(None, None, None)
-        return Status(*identity, None, 0, 0, None, None, 0, waiting, waiting)
+        if (extent := city.store.pickups.extent()) is None:
+            return Status(*identity, None, 0, 0, None, None, 0, waiting, waiting)
+        first, last = map(from_epoch_minute, extent)
+        return Status(*identity, "trips", 0, 0, first, last, 0, waiting, waiting, pickups)
     totals, clusters = city.store.snapshots.totals(), city.clusters_if_any()
     return Status(
         *identity,
@@ -98,4 +105,5 @@ def read_status(city: City) -> Status:
         clusters=0 if clusters is None else len(clusters.clusters),
         cluster_loop=cluster_loop_state(city),
         model_loop=model_loop_state(city),
+        pickups=pickups,
     )

@@ -117,3 +117,28 @@ def test_operators_polled_minutes_apart_make_one_fleet(workspace):
         assert sorted(history.snapshot_at(at(step)).lat) == sorted(fleet.lat)
         assert walks_m(history, step, step) == [round(brute_force_m(fleet, LAT, LON).min())]
         assert history.fleet_size(at(step), at(step)).iloc[0] == len(fleet)
+
+
+def test_the_first_operator_to_be_polled_is_not_taken_for_the_whole_fleet(workspace):
+    far = positions({m: {"a": (900, 0)} for m in (0, 15, 30, 600, 615)}, "far")
+    near = positions({m + 4: {"b": (50, 0)} for m in (0, 15, 30, 600, 615)}, "near")
+    history = holding(workspace, far, near).history()
+    np.testing.assert_array_equal(walks_m(history, 0, 30), [np.nan, 50, 50])
+    np.testing.assert_array_equal(walks_m(history, 600, 615), [np.nan, 50])
+    assert walks_m(history.until(at(3)), 0, 0) == [900]  # nothing later reaches an earlier view
+    assert walks_m(workspace.city.history(FleetChoice("far")), 0, 0) == [900]
+
+
+def test_pickups_are_told_apart_by_fleet(workspace):
+    def rides(operator, minute):
+        fleets = {m: parked(5) | {"a": (900 * (m > minute), 0)} for m in range(0, 30, 5)}
+        return positions(fleets, operator)
+
+    city = holding(workspace, rides("Red", 5), rides("Blue", 15))
+
+    def times(operator):
+        return city.history(FleetChoice(operator)).pickups(at(0), at(30))["time"].tolist()
+
+    assert [times(None), times("Red"), times("Blue")] == [[at(5), at(15)], [at(5)], [at(15)]]
+    city.store.pickups.add(positions({0: parked(1), 25: parked(1)}))  # these name no operator
+    assert [times(None), times("Red")] == [[at(0), at(25)], [at(5)]]

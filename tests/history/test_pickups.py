@@ -51,7 +51,8 @@ def test_a_rented_vehicle_that_stays_listed_makes_one_trip(history_of):
 
 @pytest.mark.parametrize(("hidden", "expected"), [(6, 6), (7, 0)])
 def test_more_than_a_fifth_at_once_is_an_outage(history_of, hidden, expected):
-    table = positions({0: parked(30), 5: parked(30 - hidden), 10: parked(30)})
+    elsewhere = {name: (east, 0) for name, (east, _) in parked(30).items()}
+    table = positions({0: parked(30), 5: parked(30 - hidden), 10: elsewhere | parked(30 - hidden)})
     assert len(pickup_minutes(history_of(table))) == expected
 
 
@@ -79,6 +80,55 @@ def test_ids_that_say_nothing(history_of, ids):
     table["lat"] += np.random.default_rng(0).normal(0, 1e-4, len(table))
     table["vehicle_id"] = "" if ids == "absent" else table.index.astype(str)
     assert pickup_minutes(history_of(table)) == [10]
+
+
+def back_at(east_m, name="a"):
+    """Vehicle a is missing from minute 10 to minute 40."""
+    return with_parked(
+        lambda m: {"a": (3, 7)} if m <= 10 else {name: (east_m, 7)} if m >= 40 else {}
+    )
+
+
+@pytest.mark.parametrize(
+    ("east_m", "name", "expected"), [(3, "a", []), (45, "a", []), (60, "a", [10]), (3, "b", [])]
+)
+def test_a_vehicle_that_flickers_is_not_picked_up(history_of, east_m, name, expected):
+    assert pickup_minutes(history_of(back_at(east_m, name))) == expected
+    assert pickup_minutes(history_of(back_at(east_m, name), flicker_m=0)) == [10]
+
+
+def test_a_round_trip_shows_in_the_battery(history_of):
+    table = back_at(3)
+    table["battery_pct"] = np.where((table.vehicle_id == "a") & (table.time > at(10)), 70, 80)
+    assert pickup_minutes(history_of(table)) == [10]
+
+
+@pytest.mark.parametrize("dock", ["named", "shared"])
+def test_another_vehicle_in_the_same_dock_is_no_flicker(history_of, dock):
+    table = back_at(3, "b")
+    if dock == "named":
+        table["station_id"] = "north"
+    else:
+        table = pd.concat([table, with_parked(lambda m: {"c": (3, 7)})])
+    assert pickup_minutes(history_of(table)) == [10]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "expected"),
+    [
+        ({}, {"battery_pct": 0}, [10]),
+        ({"battery_pct": 0}, {}, []),
+        ({}, {"disabled": True}, []),
+        ({"disabled": True}, {}, []),
+        ({"vehicle_type": "car"}, {"vehicle_type": "car"}, []),
+    ],
+)
+@pytest.mark.parametrize("back", [15, 40])
+def test_only_what_a_rider_could_have_done_counts(history_of, before, after, expected, back):
+    table = with_parked(away(10, back))
+    own, early = table[table.vehicle_id == "a"], table.time <= at(10)
+    parts = own[early[own.index]].assign(**before), own[~early[own.index]].assign(**after)
+    assert pickup_minutes(history_of(table.drop(own.index), *parts)) == expected
 
 
 @pytest.mark.parametrize("given", [(3, 77), (50, 77)])
@@ -114,7 +164,7 @@ def test_freiburg_with_new_ids_at_every_snapshot(history_of, freiburg, reference
     table = pd.read_parquet(reference_data / "freiburg" / "positions.parquet")
     stable = len(pickup_minutes(freiburg.city.history()))
     renamed = len(pickup_minutes(history_of(table.assign(vehicle_id=table.index.astype(str)))))
-    # 6,371 trips show as a vanishing and 9,953 as a jump; ours leave out those across gaps.
+    # 6,371 trips show as a vanishing and 9,953 as a jump; ours leave out gaps and flicker.
     assert 0.9 * 16_324 < stable <= 16_324
     assert renamed == pytest.approx(stable, rel=0.25)
 

@@ -17,20 +17,6 @@ from tests.positions import at, parked, positions
 EVER = 0, 2**31 - 1
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
-def location(request, tmp_path):
-    if request.param == "sqlite":
-        return tmp_path / "dbafs.sqlite"
-    return request.getfixturevalue("postgres_url")
-
-
-@pytest.fixture
-def store(location):
-    store = Store(location)
-    yield store
-    store.close()
-
-
 def contents(store):
     return [
         (each.time, list(zip(each.operator, each.vehicle_id, each.lat, each.lon, strict=True)))

@@ -4,7 +4,6 @@ import json
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +13,27 @@ import pyarrow as pa
 import pyarrow.parquet
 import shapely
 
-from dbafs_core.clock import TimeLike
+from dbafs_core.clock import MINUTE, TimeLike, epoch_minute
 from dbafs_core.errors import DbafsError, NotReadyError
 from dbafs_core.files import write_atomically
-from dbafs_core.history import PositionHistory
+from dbafs_core.history.availability import Availability
+from dbafs_core.history.base import given_pickups
 from dbafs_core.progress import Progress
 from dbafs_core.spreadsheets import to_csv
 from dbafs_core.storage import Snapshot
 from dbafs_core.workspace.city import City
 
-PARTS = ("positions", "pickups", "outlines", "model-points", "area")
+PARTS = ("positions", "disabled", "pickups", "outlines", "model-points", "area")
 FORMATS = ("csv", "parquet")
 _SNAPSHOTS_AT_ONCE = 100
+_ALWAYS = {"vehicle_id": "str", "lat": "float64", "lon": "float64", "operator": "str"}
+_COLUMNS = _ALWAYS | {
+    "vehicle_type": "str",
+    "battery_pct": "float64",
+    "range_m": "float64",
+    "station_id": "str",
+    "disabled": "bool",
+}
 
 
 class Export:
@@ -37,10 +45,11 @@ class Export:
         if format not in FORMATS:
             raise DbafsError(f"{format!r} is not a format for tables. Choose csv or parquet.")
         self._city, self._folder, self._format = city, folder, format
-        self._history = city.history()
-        self._start = None if start is None else city.time(start)
-        self._end = None if end is None else city.time(end)
-        if self._start and self._end and self._end < self._start:
+        if city.store.pickups.extent() is None:
+            city.history()  # refuses a workspace with no data
+        self._start = city.time("1970-01-02T00:00Z" if start is None else start)
+        self._end = city.time("2200-01-01T00:00Z" if end is None else end)
+        if self._end < self._start:
             raise DbafsError("The period ends before it starts. Swap --from and --to.")
 
     def write(self, parts: Sequence[str], progress: Progress) -> dict[str, Path]:
@@ -57,8 +66,8 @@ class Export:
         return written
 
     def _write(self, name: str, progress: Progress) -> Path:
-        if name == "positions":
-            return self._table(name, self._positions(progress))
+        if name in ("positions", "disabled"):
+            return self._table(name, self._positions(progress, disabled=name == "disabled"))
         if name == "pickups":
             return self._table(name, [self._pickups(progress)])
         if name == "area":
@@ -71,30 +80,35 @@ class Export:
         ]
         return self._shapes(name, zip(shapes, (c.properties() for c in clusters), strict=True))
 
-    def _positions(self, progress: Progress) -> Iterator[pd.DataFrame]:
-        history = self._history
-        if not isinstance(history, PositionHistory):
-            raise NotReadyError("This workspace holds recorded series, and no positions to export.")
-        start = max(self._start or history.first, history.first)
-        end = min(self._end or history.last, history.last)
-        snapshots = history.snapshots(start, end) if start <= end else iter(())
+    def _positions(self, progress: Progress, disabled: bool) -> Iterator[pd.DataFrame]:
+        """As they were stored, whatever the settings count as available."""
+        snapshots = self._city.store.snapshots
+        if snapshots.first_minute() is None:
+            raise NotReadyError("This workspace holds no positions to export.")
+        first, last = epoch_minute(self._start.ceil(MINUTE)), epoch_minute(self._end)
+        minutes = snapshots.index(first, last).minutes.tolist()
+        if disabled and not (minutes := snapshots.with_disabled(minutes)):
+            raise NotReadyError("No disabled vehicle is stored for this period.")
+        # A column is left out if it would be blank, as `disabled` is among the other vehicles.
+        known = [name for name in snapshots.attributes(minutes) if disabled or name != "disabled"]
+        columns = {name: _COLUMNS[name] for name in (*_ALWAYS, *known)}
 
         def batches() -> Iterator[pd.DataFrame]:
-            yield _as_table([])
-            while some := list(islice(snapshots, _SNAPSHOTS_AT_ONCE)):
-                progress(
-                    "Exporting positions", (some[0].time - start) / (end - start + history.step)
-                )
-                yield _as_table(some)
+            yield _as_table([], columns)
+            for done in range(0, len(minutes), _SNAPSHOTS_AT_ONCE):
+                progress("Exporting positions", done / len(minutes))
+                some = snapshots.read(minutes[done : done + _SNAPSHOTS_AT_ONCE])
+                yield _as_table([each.take(each.disabled == disabled) for each in some], columns)
 
         return batches()
 
     def _pickups(self, progress: Progress) -> pd.DataFrame:
-        # Given trips may reach beyond the snapshots on either side.
-        start = self._start or pd.Timestamp("2000-01-01", tz="UTC")
-        return self._history.pickups(
-            start, self._end or pd.Timestamp("2100-01-01", tz="UTC"), progress
-        )
+        # Given trips may reach beyond the snapshots on either side, or stand alone.
+        try:
+            return self._city.history().pickups(self._start, self._end, progress)
+        except NotReadyError:
+            availability = Availability(self._city.settings.availability)
+            return given_pickups(self._city.store, availability, self._start, self._end)
 
     def _table(self, name: str, batches: Iterable[pd.DataFrame]) -> Path:
         path = self._folder / f"{name}.{self._format}"
@@ -119,9 +133,8 @@ class Export:
         return path
 
 
-def _as_table(snapshots: Sequence[Snapshot]) -> pd.DataFrame:
+def _as_table(snapshots: Sequence[Snapshot], kinds: dict[str, str]) -> pd.DataFrame:
     times = pd.DatetimeIndex([snapshot.time for snapshot in snapshots], dtype="datetime64[us, UTC]")
-    kinds = {"vehicle_id": "str", "lat": "float64", "lon": "float64", "operator": "str"}
     columns = {
         name: np.concatenate([[], *(getattr(snapshot, name) for snapshot in snapshots)])
         for name in kinds

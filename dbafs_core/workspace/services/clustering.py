@@ -19,6 +19,7 @@ from dbafs_core.errors import DbafsError, NotReadyError
 from dbafs_core.history import Distances
 from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, part, silent
+from dbafs_core.workspace.basis import learning
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.stored.clusters import KIND, save_clusters
 
@@ -38,10 +39,11 @@ class Clustering:
         """Cluster the latest weeks and store the result. Unset values come from the settings."""
         self._city.require_writable()
         settings = self._city.settings.clustering
-        loop = ClusterLoop(self.read_cells(until, part(progress, 0, 0.9)), settings)
-        progress("Clustering", 0.9)
-        trial = loop.run(settings.k if k is None else k, settings.alpha if alpha is None else alpha)
-        return self._save(trial.clusters)
+        k, alpha = settings.k if k is None else k, settings.alpha if alpha is None else alpha
+        with learning(self._city, "cluster"):
+            loop = ClusterLoop(self.read_cells(until, part(progress, 0, 0.9)), settings)
+            progress("Clustering", 0.9)
+            return self._save(loop.run(k, alpha).clusters)
 
     def trial(self, k: int | None = None, alpha: float | None = None) -> Trial:
         """Recluster the stored period's cells, and store nothing. Unset values are chosen."""

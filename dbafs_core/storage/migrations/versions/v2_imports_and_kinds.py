@@ -17,6 +17,7 @@ revision = "2"
 down_revision = "1"
 
 _SNAPSHOTS_AT_ONCE = 200
+_DESCRIPTION = {"content": sa.BigInteger(), "fleets": sa.Text(), "mix": sa.Text()}
 
 
 def upgrade() -> None:
@@ -25,16 +26,16 @@ def upgrade() -> None:
     op.add_column("dbafs_shares", sa.Column("sightings", sa.LargeBinary))
     counts = ["pickups", "first_minute", "last_minute"]
     _create("dbafs_trips", ["day", "import_id"], counts, parquet=sa.LargeBinary)
-    for column in (
-        sa.Column("content", sa.BigInteger, nullable=False, server_default="0"),
-        sa.Column("fleets", sa.Text, nullable=False, server_default="[]"),
-        sa.Column("mix", sa.Text, nullable=False, server_default="[]"),
-    ):
-        op.add_column("dbafs_snapshots", column)
+    for name, kind in _DESCRIPTION.items():
+        op.add_column("dbafs_snapshots", sa.Column(name, kind))
     connection = op.get_bind()
     if _describe_snapshots(connection) + _move_trips(connection):
         _record_import(connection)
     op.drop_table("dbafs_given_pickups")
+    # With no defaults, a collector of the old release that still runs fails, and spoils nothing.
+    with op.batch_alter_table("dbafs_snapshots") as table:
+        for name in _DESCRIPTION:
+            table.alter_column(name, nullable=False)
 
 
 def _create(

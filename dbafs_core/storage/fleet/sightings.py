@@ -86,6 +86,12 @@ def attribute(sightings: pa.Table, name: str) -> np.ndarray:
     return sightings[name].fill_null(blank).to_numpy()
 
 
+def count_disabled(sightings: pa.Table) -> int:
+    if "disabled" not in sightings.column_names:
+        return 0
+    return len(sightings) - sightings["disabled"].null_count
+
+
 def joined(tables: Iterable[pa.Table]) -> pa.Table:
     return pa.concat_tables(tables, promote_options="default")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.storage.sightings import REQUIRED
+from dbafs_core.storage.fleet.sightings import REQUIRED
 
 _READING = pa.ipc.IpcReadOptions(use_threads=False)
 _WRITING = {
@@ -32,6 +32,10 @@ def from_stream(stream: bytes, columns: Collection[str] | None = None) -> pa.Tab
         return pa.table({})
     options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=wanted)
     return pa.ipc.open_stream(stream, options=options).read_all()
+
+
+def column_names(stream: bytes) -> list[str]:
+    return pa.ipc.open_stream(stream, options=_READING).schema.names
 
 
 def pack(sightings: pa.Table) -> tuple[bytes, bytes]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
-from dbafs_core.storage.sightings import ATTRIBUTES, attribute
+from dbafs_core.storage.fleet.sightings import ATTRIBUTES, attribute
 
 VEHICLE_TYPES = ("bicycle", "cargo_bicycle", "scooter", "moped", "car", "other")
 """GBFS's form factors, with both kinds of scooter as one."""

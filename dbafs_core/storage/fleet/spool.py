@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dbafs_core.storage.packing import from_stream, to_stream
-from dbafs_core.storage.sightings import from_frame, joined
+from dbafs_core.storage.fleet.packing import from_stream, to_stream
+from dbafs_core.storage.fleet.sightings import from_frame, joined
 
 Minutes = Iterator[tuple[int, pa.Table]]
 Extents = dict[int, list[tuple[int, int]]]

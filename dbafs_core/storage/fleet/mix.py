@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dbafs_core.storage.sightings import attribute
+from dbafs_core.storage.fleet.sightings import attribute
 
 State = Literal["ready", "empty", "disabled"]
 _STATES: tuple[State, ...] = ("ready", "empty", "disabled")
