@@ -93,6 +93,9 @@ def _offer_next_step(workspace: Workspace, error: NotReadyError) -> None:
         st.page_link("pages/data.py", label="Go to Data", icon=":material/arrow_forward:")
         return
     st.info(message(error), icon=":material/info:")
+    if status.source == "trips":
+        st.page_link("pages/data.py", label="Go to Data", icon=":material/arrow_forward:")
+        return
     unfitted = status.model_loop.end is None and not workspace.read_only
     if unfitted and st.button("Cluster and fit now", type="primary"):
         with progress_bar() as progress, one_long_job:

@@ -1,6 +1,7 @@
 """Commands that look after stored data: its imports, its removal, and piles of vehicles."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -71,17 +72,11 @@ def remove(
 ) -> None:
     """Remove an import, a period or an operator; given several, what they have in common."""
     service = open_workspace(folder).imports
+    take_out = partial(service.remove, import_id, start=start, end=end, operator=operator)
 
     def run(dry_run: bool) -> "Removal":
         with progress_bar() as progress:
-            return service.remove(
-                import_id,
-                start=start,
-                end=end,
-                operator=operator,
-                dry_run=dry_run,
-                progress=progress,
-            )
+            return take_out(dry_run=dry_run, progress=progress)
 
     removal = _once_confirmed(run, yes, dry_run)
     lost = removal.done and (removal.positions or removal.pickups)
