@@ -15,6 +15,7 @@ nav:
       - getting-started.md
       - your-data.md
       - live-data.md
+      - housekeeping.md
       - streets.md
       - operators.md
       - deployment.md
