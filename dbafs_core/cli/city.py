@@ -90,9 +90,7 @@ def status(folder: WorkspaceOption = HERE, as_json: JsonOption = False) -> None:
     ]
     if piles:
         share = sum(pile.fleet_share for pile in piles)
-        lines.append(
-            f"Piles:         {len(piles)}, with {share:.0%} of the fleet (`dbafs piles`)"
-        )
+        lines.append(f"Piles:         {len(piles)}, with {share:.0%} of the fleet (`dbafs piles`)")
     emit(as_json, {**document, "piles": len(piles)}, "\n".join(lines))
 
 
