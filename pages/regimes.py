@@ -87,6 +87,11 @@ def offer_run(workspace: Workspace, last: CityRegimes | None, running: bool) -> 
                 "Iterations", 40, None, start.iterations, 1000, width=150,
                 help="For each chain. Half of them are warm-up.",
             ),
+            "temperatures": st.number_input(
+                "Temperatures", 1, 32, start.temperatures, width=130,
+                help="1 gives a quick look. 6 takes about ten times as long, and lets the chains "
+                "pass between rival maps, so that they converge.",
+            ),
         }  # fmt: skip
         pressed = st.button("Find the regimes", type="primary", disabled=running)
     if pressed:

@@ -58,6 +58,9 @@ def regimes(
     transform: Annotated[str | None, _option("auto, log or none.", "auto")] = None,
     chains: Annotated[int | None, _option("Independent chains.", "4")] = None,
     iterations: Annotated[int | None, _option("For each chain; half are warm-up.", "2000")] = None,
+    temperatures: Annotated[
+        int | None, _option("Rungs for tempering. 6 is slow, but lets chains converge.", "1")
+    ] = None,
     seed: Annotated[int | None, _option("The same seed gives the same result.", "0")] = None,
     timezone: Annotated[
         str | None, _option("With --series: the clock for times with an offset.", metavar="ZONE")

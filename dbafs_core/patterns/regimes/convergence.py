@@ -14,6 +14,7 @@ from dbafs_core.arrays import FloatArray
 
 MOST_R_HAT = 1.05
 LEAST_EFFECTIVE_DRAWS = 100
+ENOUGH_TEMPERATURES = 6
 
 
 def r_hat(traces: FloatArray) -> float:
@@ -38,22 +39,23 @@ def effective_sample_size(traces: FloatArray) -> float:
     return float(scores.size / max(time, 1 / math.log10(scores.size)))
 
 
-def convergence_warning(table: pd.DataFrame) -> str | None:
+def convergence_warning(table: pd.DataFrame, *, tempered: bool = False) -> str | None:
     """A plain warning for a table of `quantity`, `r_hat` and `ess`, or None if all is well."""
     worst = table.loc[table["r_hat"].idxmax()]
+    remedy = "more iterations" if tempered else f"again with {ENOUGH_TEMPERATURES} temperatures"
     if worst["r_hat"] > MOST_R_HAT:
         return (
             f"The chains disagree: R-hat is above {MOST_R_HAT} for "
             f"{(table['r_hat'] > MOST_R_HAT).sum()} of {len(table)} quantities, and worst for "
             f"“{worst['quantity']}”. Read the clusters as one plausible answer and the "
-            "probabilities as rough, or run more iterations."
+            f"probabilities as rough, or run {remedy}."
         )
     if table["ess"].min() < LEAST_EFFECTIVE_DRAWS:
         slowest = table.loc[table["ess"].idxmin()]
         return (
             f"The chains agree but move slowly: “{slowest['quantity']}” rests on about "
             f"{slowest['ess']:.0f} independent draws, where {LEAST_EFFECTIVE_DRAWS} are wanted. "
-            "Run more iterations."
+            f"Run {remedy}."
         )
     return None
 

@@ -12,7 +12,12 @@ TRANSFORMS = ("auto", "log", "none")
 
 _CHOICES = {"prior": PRIORS, "scheme": SCHEMES, "transform": TRANSFORMS}
 _Ranges = dict[str, tuple[float, float]]
-_WHOLE_NUMBERS: _Ranges = {"chains": (1, 64), "iterations": (40, math.inf), "seed": (0, math.inf)}
+_WHOLE_NUMBERS: _Ranges = {
+    "chains": (1, 64),
+    "iterations": (40, math.inf),
+    "temperatures": (1, 32),
+    "seed": (0, math.inf),
+}
 _NUMBERS: _Ranges = {
     "kappa": (1e-100, 1e100),
     "xi": (0, 1000),
@@ -40,6 +45,7 @@ class RegimeOptions:
     transform: str = "auto"
     chains: int = 4
     iterations: int = 2000
+    temperatures: int = 1
     seed: int = 0
 
     def __post_init__(self) -> None:

@@ -67,7 +67,7 @@ class RegimeFit:
     @property
     def warning(self) -> str | None:
         """Why the chains should not be trusted yet, or None if they have converged."""
-        return convergence_warning(self.convergence)
+        return convergence_warning(self.convergence, tempered=self.options.temperatures > 1)
 
     def regime(self, name: str) -> Regime:
         for regime in self.regimes:

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import gammaln
-from scipy.stats import chisquare
+from scipy.stats import chisquare, multivariate_normal
 
 from dbafs_core.patterns.regimes import RegimeOptions
 from dbafs_core.patterns.regimes.convergence import effective_sample_size
 from dbafs_core.patterns.regimes.graph import make_graph
 from dbafs_core.patterns.regimes.model import Model, make_prior
 from dbafs_core.patterns.regimes.sampler.chain import Chain
+from dbafs_core.patterns.regimes.sampler.marginal import Marginals
 from dbafs_core.patterns.regimes.sampler.state import Moves
+from dbafs_core.patterns.regimes.sampler.tempering.ladder import Ladder
 from dbafs_core.patterns.regimes.schedule import Schedule
 
 CELLS = np.argwhere(np.ones((2, 3)))
@@ -31,6 +33,7 @@ MOVES = {
     "single areas": Moves(1, 0, 0),
     "patches": Moves(0, 20, 0),
     "splits and merges": Moves(0, 0, 10),
+    "none": Moves(0, 0, 0),
 }
 
 
@@ -94,6 +97,17 @@ def test_without_data_the_sampler_draws_equation_4_and_not_equation_6(reference_
     assert total_variation(frequencies, table["p_eq6_gibbs"]) > 0.25
 
 
+def warmed_ladder(chain):
+    ladder = Ladder(chain, temperatures=3)
+    for last in (False, True):
+        for _ in range(10):
+            ladder.sweep()
+            ladder.learn()
+            chain.sweep()
+        ladder.tune(last=last)
+    return ladder
+
+
 @pytest.mark.parametrize("moves", ["single areas", "patches", "splits and merges"])
 def test_each_kind_of_move_turns_exact_draws_into_exact_draws(moves):
     chain = chain_without_data(RegimeOptions(kappa=3, xi=0.15), MOVES[moves])
@@ -151,13 +165,16 @@ class Joint:
         values = np.array(list(map(self.observe, curves, variances, changepoints)))
         return labels, curves, centre, spread, variances, changepoints, values
 
-    def from_sampler(self, count, moves, prior):
+    def from_sampler(self, count, moves, prior, tempered):
         """Each sweep is followed by new data. The statistics are taken before those."""
         values, records = self.from_prior(1)[-1][0], []
         chain = Chain(replace(self.model, values=values, prior=prior), self.rng)
         chain.moves = moves
+        ladder = self.vague_ladder(chain) if tempered else None
         for _ in range(count + 200):
             chain.sweep()
+            if ladder:
+                ladder.sweep()
             labels, centre, spread, variances = (
                 np.array([getattr(state, name) for state in chain.states])
                 for name in ("labels", "centre", "spread", "variances")
@@ -167,6 +184,16 @@ class Joint:
             values[:] = self.observe(curves, variances, changes)
             chain.moments = chain.count_moments()
         return [np.array(column) for column in zip(*records[200:], strict=True)]
+
+    def vague_ladder(self, chain):
+        """The data will change at every sweep, so a likeness that trusts little of it fits best."""
+        values, kept = chain.model.values, chain.model.values.copy()
+        values[np.arange(9)[:, None] % 6 != np.arange(6)] = np.nan
+        chain.moments = chain.count_moments()
+        ladder = warmed_ladder(chain)
+        values[:] = kept
+        chain.moments = chain.count_moments()
+        return ladder
 
     def observe(self, curves, variances, changepoints):
         regimes = self.regimes(changepoints)
@@ -208,9 +235,9 @@ def geweke_scores():
     reference = Joint()
     direct = reference.statistics(*reference.from_prior(30_000))
 
-    def scores(sweeps, moves, **wrong):
+    def scores(sweeps, moves, tempered=False, **wrong):
         joint = Joint()
-        draws = joint.from_sampler(sweeps, moves, joint.model.prior._replace(**wrong))
+        draws = joint.from_sampler(sweeps, moves, joint.model.prior._replace(**wrong), tempered)
         sampled = joint.statistics(*draws)
         sizes = np.array([effective_sample_size(trace[None]) for trace in sampled])
         error = np.sqrt(direct.var(axis=1) * (1 / direct.shape[1] + 1 / sizes))
@@ -226,9 +253,74 @@ def test_geweke_the_sampler_keeps_the_joint_distribution(geweke_scores, moves):
     assert np.mean(scores**2) < 2
 
 
+def test_geweke_trades_with_a_ladder_keep_the_joint_distribution(geweke_scores):
+    """Nothing but trades changes the partitions."""
+    scores = geweke_scores(1500, MOVES["none"], tempered=True)
+    assert np.abs(scores).max() < 4
+    assert np.mean(scores**2) < 2
+
+
 @pytest.mark.parametrize("wrong", [{"edge_cost": Joint.XI}, {"zeta": 0.6}])
 def test_geweke_catches_a_sampler_of_another_model(geweke_scores, wrong):
     assert np.abs(geweke_scores(2000, Moves(), **wrong)).max() > 5
+
+
+def test_the_marginal_density_is_that_of_one_dense_gaussian():
+    joint = Joint()
+    labels, *_, changepoints, values = joint.from_prior(8)
+    chain = Chain(replace(joint.model, values=values[0]), joint.rng)
+    chain.sweep()
+
+    def dense(state, partition, own_times):
+        time, area = np.nonzero(own_times[:, None] & ~joint.missing)
+        design, (noise, spatial) = joint.model.design[time], state.variances
+        covariance = (design * state.spread) @ design.T * (partition[area, None] == partition[area])
+        covariance += spatial * joint.effect_root[area] @ joint.effect_root[area].T
+        density = multivariate_normal(design @ state.centre, covariance + noise * np.eye(len(time)))
+        prior = joint.partition_prior[codes(PARTITIONS) == codes(partition[None])].item()
+        return density.logpdf(values[0][time, area]) + np.log(prior)
+
+    gaps = [
+        Marginals(chain.model).of(chain, maps, changes).log_density
+        - sum(dense(chain.states[r], maps[r], joint.regimes(changes) == r) for r in range(2))
+        for maps, changes in zip(labels, changepoints, strict=True)
+    ]
+    assert np.ptp(gaps) < 1e-8
+
+
+def test_trades_alone_draw_the_enumerated_posterior_of_maps_and_changepoints():
+    joint = Joint()
+    chain = Chain(replace(joint.model, values=joint.from_prior(1)[-1][0] / 2), joint.rng)
+    ladder, marginals = warmed_ladder(chain), Marginals(chain.model)
+    places = np.array([*product(range(2, 5), range(5, 8))])
+    densities = np.exp(
+        [
+            [
+                [each.log_density for each in marginals.of(chain, [z, z], c).regimes]
+                for z in PARTITIONS
+            ]
+            for c in places
+        ]
+    )
+    totals = densities.sum(axis=1, keepdims=True)
+    of_places = totals.prod(axis=2, keepdims=True) / totals.prod(axis=2).sum()
+    of_maps = (of_places * densities / totals).sum(axis=0).T
+    together = (PARTITIONS[:, :, None] == PARTITIONS[:, None])[:, *np.triu_indices(6, 1)]
+    exact = np.r_[(of_maps @ together).ravel(), of_places.ravel()]
+
+    draws, trades = [], 0
+    for _ in range(1000):
+        trades += ladder.sweep()
+        labels = chain.labels()
+        pairs = (labels[:, :, None] == labels[:, None])[:, *np.triu_indices(6, 1)]
+        draws.append(np.r_[pairs.ravel(), (chain.changepoints == places).all(axis=1)])
+    common = exact > 0.02  # the share of a rarer event is not normal
+    traces, exact = np.transpose(draws)[common], exact[common]
+    sizes = np.array([effective_sample_size(trace[None]) for trace in traces])
+    scores = (traces.mean(axis=1) - exact) / np.sqrt(exact * (1 - exact) / sizes)
+    assert trades > 200
+    assert np.abs(scores).max() < 4
+    assert np.mean(scores**2) < 2
 
 
 def test_the_sums_follow_the_changepoints():

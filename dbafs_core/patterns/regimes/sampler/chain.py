@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dbafs_core.arrays import FloatArray
+from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.patterns.regimes.model import Model
 from dbafs_core.patterns.regimes.moments import regime_moments
 from dbafs_core.patterns.regimes.sampler.changepoints import draw_changepoints
@@ -48,6 +48,10 @@ class Chain:
             moments, sketch = self.moments[regime], self.sketches[regime]
             self.log_likelihoods[regime] = sweep_regime(state, moments, sketch, *common)
         self._draw_changepoints()
+
+    def labels(self) -> IntArray:
+        """A copy of each area's slot: (regimes, areas)."""
+        return np.array([state.labels for state in self.states])
 
     def curves(self) -> FloatArray:
         """Each area's coefficients and then its effect: (regimes, terms + 1, areas)."""

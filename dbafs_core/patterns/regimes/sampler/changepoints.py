@@ -34,10 +34,37 @@ def draw_changepoints(
             gain -= _log_likelihood(row, terms, curves[after], noise_variances[after])
             log_weights[time - earliest + 1] = log_weights[time - earliest] + gain
         old, new = changepoints[index], earliest + draw_index(log_weights, rng)
-        source, target = (after, before) if new > old else (before, after)
-        for time in range(min(old, new), max(old, new)):
-            _move_time(values[time], design[time], moments[source], moments[target])
+        _move_times(old, new, values, design, moments[before], moments[after])
         changepoints[index] = new
+
+
+@kernel
+def move_changepoints(
+    old: IntArray,
+    new: IntArray,
+    spell_regimes: IntArray,
+    values: FloatArray,
+    design: FloatArray,
+    moments: FloatArray,
+) -> None:
+    """Turn the sums of the `old` changepoints into those of the `new`."""
+    for index in range(len(old)):
+        before, after = moments[spell_regimes[index]], moments[spell_regimes[index + 1]]
+        _move_times(old[index], new[index], values, design, before, after)
+
+
+@compiled
+def _move_times(
+    old: int,
+    new: int,
+    values: FloatArray,
+    design: FloatArray,
+    before: FloatArray,
+    after: FloatArray,
+) -> None:
+    source, target = (after, before) if new > old else (before, after)
+    for time in range(min(old, new), max(old, new)):
+        _move_time(values[time], design[time], source, target)
 
 
 @compiled

@@ -1,6 +1,7 @@
 """The decorators that compile, and random draws too small to be worth a call to LAPACK."""
 
 import hashlib
+import inspect
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,16 +24,16 @@ _FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp
 
 
 @cache
-def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+def _source_digest(folder: Path) -> str:
+    sources = sorted({Path(__file__), *folder.glob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use. Kernels release the GIL, so a dashboard stays alive beside them."""
     # numba's cache notices a change to the kernel's own file only, not to the functions it
-    # calls. The name is part of the cache's key, so it carries a digest of them all.
-    function.__qualname__ += f"_{_source_digest()}"
+    # calls. The name is part of the cache's key, so it carries a digest of the kernel's folder.
+    function.__qualname__ += f"_{_source_digest(Path(inspect.getfile(function)).parent)}"
     dispatcher: Any = numba.njit(nogil=True, **_FLAGS)(function)
     with suppress(RuntimeError):  # a read-only installation may have no folder to cache in
         dispatcher.enable_caching()
@@ -42,6 +43,15 @@ def kernel(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     """Compile as part of the kernels that call it. Called from Python, it stays Python."""
     return register_jitable(**_FLAGS)(function)
+
+
+def frugal(function: Function) -> Function:
+    """As `compiled`, for a function that allocates nothing.
+
+    Passing its arrays and counting the references to them would cost more than its arithmetic,
+    so it is inlined and counts none. Hence it must not return an array.
+    """
+    return register_jitable(_nrt=False, forceinline=True, **_FLAGS)(function)
 
 
 @compiled
@@ -76,7 +86,7 @@ def draw_gaussian(factor: FloatArray, pull: FloatArray, rng: np.random.Generator
         pull[row] /= factor[row, row]
 
 
-@compiled
+@frugal
 def draw_index(log_weights: FloatArray, rng: np.random.Generator) -> int:
     """Draw a position with probability proportional to exp(log weight). Overwrites its input."""
     best = -math.inf

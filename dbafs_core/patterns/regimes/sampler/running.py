@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,15 +16,17 @@ from dbafs_core.patterns.regimes.model import Model
 from dbafs_core.patterns.regimes.options import RegimeOptions
 from dbafs_core.patterns.regimes.sampler.chain import Chain
 from dbafs_core.patterns.regimes.sampler.state import NOISE, SPATIAL
+from dbafs_core.patterns.regimes.sampler.tempering.ladder import Ladder
 from dbafs_core.progress import Progress, part, silent
 
 MOST_DRAWS = 500  # kept from each chain
 MOST_CURVE_DRAWS = 400  # kept from all chains together
-ROUND_ITERATIONS = 250  # chains come back this often, to report progress or be stopped
-TUNINGS = 10
+# Chains come back this often, to report progress or be stopped.
+ROUND_ITERATIONS, TEMPERED_ROUND_ITERATIONS = 250, 50
+STAGES = 10  # of the warm-up
 # The warm-up starts with a flattened posterior and cools, which leaves fewer chains in poor
-# local modes. Its last part runs at the true posterior.
-FIRST_HEAT, COOLING_SHARE = 3.0, 0.8
+# local modes. Its last part runs at the true posterior; a ladder needs most of it to learn.
+FIRST_HEAT, COOLING_STAGES, TEMPERED_COOLING_STAGES = 3.0, 8, 2
 
 
 class _Draw(NamedTuple):
@@ -32,6 +35,28 @@ class _Draw(NamedTuple):
     variances: FloatArray
     log_likelihoods: FloatArray
     curves: FloatArray | None
+
+
+@dataclass
+class _Run:
+    chain: Chain
+    temperatures: int
+    ladder: Ladder | None = None
+
+    def begin_stage(self, stage: int) -> None:
+        cooling = TEMPERED_COOLING_STAGES if self.temperatures > 1 else COOLING_STAGES
+        self.chain.tune(FIRST_HEAT ** max(0.0, 1 - stage / cooling))
+        if self.ladder is not None:
+            self.ladder.tune(last=stage == STAGES - 1)
+        elif self.temperatures > 1 and stage >= cooling:
+            self.ladder = Ladder(self.chain, self.temperatures)
+
+    def sweep(self, *, learning: bool) -> None:
+        if self.ladder is not None:
+            self.ladder.sweep()
+            if learning:
+                self.ladder.learn()
+        self.chain.sweep()
 
 
 def run_chains(
@@ -43,43 +68,52 @@ def run_chains(
     """
     progress("Preparing the sampler (the first run compiles it)", 0.0)
     starts = 1, model.values.shape[1]
-    generators = np.random.default_rng(options.seed).spawn(options.chains)
-    chains = [Chain(model, rng, starts[index % 2]) for index, rng in enumerate(generators)]
-    copy.deepcopy(chains[0]).sweep()  # compile once, here, and not in every worker
-    kept: list[list[_Draw]] = [[] for _ in chains]
-    for first in range(0, options.iterations, ROUND_ITERATIONS):
-        stop = min(first + ROUND_ITERATIONS, options.iterations)
+    runs = [
+        _Run(Chain(model, rng, starts[index % 2]), options.temperatures)
+        for index, rng in enumerate(np.random.default_rng(options.seed).spawn(options.chains))
+    ]
+    _compile(copy.deepcopy(runs[0]))
+    kept: list[list[_Draw]] = [[] for _ in runs]
+    length = TEMPERED_ROUND_ITERATIONS if options.temperatures > 1 else ROUND_ITERATIONS
+    for first in range(0, options.iterations, length):
+        stop = min(first + length, options.iterations)
         advanced = executor.map(
             partial(_advance, options=options, iterations=range(first, stop)),
-            chains,
+            runs,
             part(progress, first / options.iterations, stop / options.iterations),
             "Warming up the chains" if 2 * first < options.iterations else "Sampling",
         )
-        for index, (chain, draws) in enumerate(advanced):
-            chains[index] = chain
+        for index, (run, draws) in enumerate(advanced):
+            runs[index] = run
             kept[index] += draws
     return _collect(kept)
 
 
-def _advance(chain: Chain, options: RegimeOptions, iterations: range) -> tuple[Chain, list[_Draw]]:
-    chain, kept = copy.deepcopy(chain), []  # an executor may run a job twice
+def _compile(spare: _Run) -> None:
+    """Once, here, and not in every worker."""
+    spare.begin_stage(STAGES - 1)
+    spare.sweep(learning=False)
+
+
+def _advance(run: _Run, options: RegimeOptions, iterations: range) -> tuple[_Run, list[_Draw]]:
+    run, kept = copy.deepcopy(run), []  # an executor may run a job twice
     warm_up = options.iterations // 2
     thinning = math.ceil((options.iterations - warm_up) / MOST_DRAWS)
     curve_thinning = math.ceil(options.chains * warm_up / thinning / MOST_CURVE_DRAWS)
-    tunings = {warm_up * stage // TUNINGS for stage in range(TUNINGS)}
+    stages = {warm_up * stage // STAGES: stage for stage in range(STAGES)}
     for iteration in iterations:
-        if iteration in tunings:
-            chain.tune(FIRST_HEAT ** max(0.0, 1 - iteration / (COOLING_SHARE * warm_up)))
-        chain.sweep()
+        if iteration in stages:
+            run.begin_stage(stages[iteration])
+        run.sweep(learning=iteration < max(stages))
         draw, skipped = divmod(iteration - warm_up, thinning)
         if draw >= 0 and not skipped:
-            kept.append(_record(chain, with_curves=draw % curve_thinning == 0))
-    return chain, kept
+            kept.append(_record(run.chain, with_curves=draw % curve_thinning == 0))
+    return run, kept
 
 
 def _record(chain: Chain, with_curves: bool) -> _Draw:
     return _Draw(
-        labels=np.array([state.labels for state in chain.states]),
+        labels=chain.labels(),
         changepoints=chain.changepoints.copy(),
         variances=np.array([state.variances for state in chain.states]),
         log_likelihoods=chain.log_likelihoods.copy(),

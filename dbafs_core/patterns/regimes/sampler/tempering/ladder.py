@@ -1,0 +1,97 @@
+"""One chain's own ladder of replicas. Chains share nothing, so that they can check each other."""
+
+import math
+
+import numpy as np
+
+from dbafs_core.arrays import IntArray
+from dbafs_core.patterns.regimes.sampler.chain import Chain
+from dbafs_core.patterns.regimes.sampler.marginal import Marginals
+from dbafs_core.patterns.regimes.sampler.tempering.exploring import Rungs, explore, put_replica
+from dbafs_core.patterns.regimes.sampler.tempering.likeness import Reference, make_likeness
+from dbafs_core.patterns.regimes.sampler.tempering.menu import Experience
+from dbafs_core.patterns.regimes.sampler.tempering.offsets import integrate_offsets
+from dbafs_core.patterns.regimes.sampler.tempering.replicas import empty_layers, layer_of
+
+HOTTEST = 0.55  # the share of the log density that the top rung keeps
+ROUNDS = 10  # of moves and swaps between two trades; even, so that the swaps keep their turns
+COLDEST = 0
+
+
+class Ladder:
+    """In the warm-up, call `learn` after each sweep and `tune` after each stage."""
+
+    def __init__(self, chain: Chain, temperatures: int) -> None:
+        self._chain, self._marginals = chain, Marginals(chain.model)
+        self._rungs = Rungs(np.geomspace(1.0, HOTTEST, temperatures), np.zeros(temperatures - 1))
+        self._references = [_reference(chain)]
+        labels = chain.labels()
+        self._experience = Experience(*labels.shape, windows=chain.model.windows)
+        self._start(np.array([labels] * temperatures), [chain.changepoints] * temperatures, True)
+
+    def sweep(self) -> bool:
+        """Move the replicas, then offer the chain the coldest. Returns whether it was taken."""
+        model, state = self._chain.model, (self._layers, self._changepoints, self._rungs)
+        fixed = self._menu, self._likeness, model.graph, model.prior
+        explore(*state, *fixed, ROUNDS, self._chain.rng)
+        return self._trade()
+
+    def learn(self) -> None:
+        """Note the chain's parameters, and where two replicas' maps differ."""
+        self._references.append(_reference(self._chain))
+        self._experience.compare(*self._chain.rng.choice(self._layers.labels, 2, replace=False))
+
+    def tune(self, *, last: bool) -> None:
+        """Refit the likeness and the menu, and space the rungs so that all swap equally often."""
+        coldness, refusals = self._rungs
+        barriers = np.r_[0, (refusals + 1).cumsum()]
+        coldness[:] = np.interp(np.linspace(0, barriers[-1], len(barriers)), barriers, coldness)
+        refusals[:] = 0
+        self._experience.review(self._menu)
+        self._start(self._layers.labels, list(self._changepoints), trials=not last)
+
+    def _start(self, labels: IntArray, changepoints: list[IntArray], trials: bool) -> None:
+        chain = self._chain
+        reference = Reference(*(np.mean(each, 0) for each in zip(*self._references, strict=True)))
+        self._references = self._references[-1:]
+        self._likeness = make_likeness(chain.model, reference)
+        self._experience.sample(chain.sketches, chain.rng)
+        self._menu = self._experience.menu(trials=trials)
+        self._layers = empty_layers(self._likeness, len(labels))
+        self._changepoints = np.tile(chain.model.windows[:, 0], (len(labels), 1))
+        for replica, own in enumerate(zip(labels, changepoints, strict=True)):
+            self._put(replica, *own)
+
+    def _trade(self) -> bool:
+        """Both sides have their continuous parts integrated out, and then drawn afresh."""
+        chain = self._chain
+        held = chain.labels(), chain.changepoints.copy()
+        offered = self._layers.labels[COLDEST].copy(), self._changepoints[COLDEST].copy()
+        exact_held, exact_offered = (self._marginals.of(chain, *each) for each in (held, offered))
+        like_offered, like_held = (self._put(COLDEST, *each) for each in (offered, held))
+        log_ratio = exact_offered.log_density - exact_held.log_density + like_held - like_offered
+        accepted = math.log(chain.rng.random()) < log_ratio
+        if accepted:
+            exact_offered.install(chain)
+        else:
+            self._put(COLDEST, *offered)
+        return accepted
+
+    def _put(self, replica: int, labels: IntArray, changepoints: IntArray) -> float:
+        """Set a replica and draw its offsets. Returns its log density with them integrated out."""
+        model, layers, likeness = self._chain.model, self._layers, self._likeness
+        layers.labels[replica], layers.offsets[replica] = labels, 0.0
+        own = self._changepoints[replica]
+        total = put_replica(layers, replica, own, changepoints, likeness, model.graph, model.prior)
+        for regime, link in enumerate(likeness.links):
+            layer = layer_of(layers, replica, regime)
+            total += integrate_offsets(layer, model.graph, model.prior.zeta, link, self._chain.rng)
+        return total
+
+
+def _reference(chain: Chain) -> Reference:
+    centre, spread, variances = (
+        np.array([getattr(state, name) for state in chain.states])
+        for name in ("centre", "spread", "variances")
+    )
+    return Reference(centre, spread, variances, chain.curves())
