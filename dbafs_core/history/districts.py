@@ -19,6 +19,7 @@ from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.progress import Progress
 
 SAMPLE_PLACES, FEWEST_PER_DISTRICT = 1500, 25
+WELL_INSIDE = 0.25
 SMALLEST_PART_M2 = 2500
 """A district with less than this, and less than a tenth of itself, in the area only grazes it."""
 
@@ -62,11 +63,14 @@ class DistrictAccess:
     def headline(self, noun: str = "vehicle") -> str:
         """The city's figures in a sentence, and the worst served district's in another."""
         who = "resident" if self.weighted_by == "population" else "place"
-        worst = self.table.iloc[0]
+        # A district that the area only grazes would nearly always be the worst.
+        inside = self.table["share_in_area"]
+        worst = self.table[inside >= min(WELL_INSIDE, inside.max())].iloc[0]
         return (
             f"The average {who} had a {noun} within {self.within_m:,.0f} m "
             f"{self.share_within:.0%} of the time, and a walk of {self.walk_m:,.0f} m. "
-            f"{worst['district']} was served worst, at {worst['share_within']:.0%}."
+            f"Of the districts well inside the area, {worst['district']} was served worst, at "
+            f"{worst['share_within']:.0%}."
         )
 
     def basis(self) -> str:
@@ -75,8 +79,8 @@ class DistrictAccess:
         walks = "along streets" if self.metric == "streets" else "by straight line"
         text = (
             f"Walks {walks}, {period_in_words(self.start, self.end, self.timezone)}, from places "
-            "spread evenly over each district's part of the system area. Districts count by "
-            f"{'the residents of that part' if self.weighted_by == 'population' else 'its size'}."
+            "spread evenly over each district's part of the system area. Each counts by the "
+            f"{'residents' if self.weighted_by == 'population' else 'size'} of that part."
         )
         if outside.any():
             text += f" Outside the area, and not counted: {outside.sum():,} of {len(outside):,}."

@@ -27,8 +27,11 @@ class Whole(NamedTuple):
     links: IntArray
 
 
-def make_whole(xy: FloatArray, ends: IntArray, open_ways: BoolArray) -> Whole:
-    """`open_ways` is (segments, 2): whether each may be passed forward, and backward."""
+def make_whole(xy: FloatArray, ends: IntArray, open_ways: BoolArray, served_m: FloatArray) -> Whole:
+    """`open_ways` is (segments, 2): whether each may be passed forward, and backward.
+
+    `served_m` is the length of each on which trips can start, by which islands are measured.
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -36,8 +39,7 @@ def make_whole(xy: FloatArray, ends: IntArray, open_ways: BoolArray) -> Whole:
     graph = coo_array((np.ones(len(arcs)), tuple(arcs.T)), shape=(len(xy), len(xy)))
     count, island = connected_components(graph, connection="strong")
     first, second = island[ends].T
-    lengths_m = np.hypot(*(xy[ends[:, 1]] - xy[ends[:, 0]]).T)
-    sizes_m = np.bincount(first, lengths_m * (first == second), count)
+    sizes_m = np.bincount(first, served_m * (first == second), count)
     if not sizes_m.any():
         raise NoNetworkError("These streets form no network. Give a file of their centre lines.")
     enough_m = min(LARGE_SHARE * sizes_m.sum(), LARGE_M, sizes_m.max())

@@ -39,7 +39,9 @@ class Network:
         self.plane = streets.plane
         usable = np.flatnonzero(np.isfinite(pace).any(axis=1))
         xy, ends = _parted_at(barriers, streets.xy, streets.ends[usable])
-        kept, links = make_whole(xy, ends, np.isfinite(pace[usable]))
+        stopping = ~streets.of_segments("through")
+        served_m = (streets.lengths_m * stopping)[usable]
+        kept, links = make_whole(xy, ends, np.isfinite(pace[usable]), served_m)
         self.length_m = float(streets.lengths_m[usable[kept]].sum())
         self.dropped_m = float(streets.lengths_m[usable[~kept]].sum())
         self.links = len(links)
@@ -52,8 +54,7 @@ class Network:
         self._trace_edges(ends, ways)
         self.pace = pace[self._first_segments[:-1]]
         self._lay_arcs()
-        through = streets.of_segments("through")[usable]
-        self._stopping = np.flatnonzero(~through | through.all())
+        self._stopping = np.flatnonzero(stopping[usable])
 
     def locate(self, lat: ArrayLike, lon: ArrayLike) -> FloatArray:
         """A row for each place, with the columns that `compiled` names."""

@@ -10,7 +10,7 @@ from dbafs_core.streets.city_streets import CityStreets
 from dbafs_core.words import counted
 
 NEAR_M = 100
-ENOUGH_COVERAGE, MOST_DROPPED = 0.95, 0.15
+ENOUGH_COVERAGE, MOST_DROPPED = 0.95, 0.2
 
 
 @dataclass(frozen=True)

@@ -158,8 +158,13 @@ class StreetMetric(Metric):
         ((edges, metres),) = self._reached(places, walk_m)
         from_first_m, from_second_m = (walk_m - off_m - metres[:, :2]).T
         lengths_m = metres[:, 2]
-        whole = np.maximum(from_first_m, 0) + np.maximum(from_second_m, 0) >= lengths_m
+        # On its own edge a walk spreads from the middle, and may also come back in at an end.
         aside_m = np.sqrt(max(walk_m**2 - off_m**2, 0))
+        if aside_m >= along_m:
+            from_first_m[0] = 0
+        if aside_m >= lengths_m[0] - along_m:
+            from_second_m[0] = 0
+        whole = np.maximum(from_first_m, 0) + np.maximum(from_second_m, 0) >= lengths_m
         lows_m = np.concatenate([0 * lengths_m, lengths_m - from_second_m, [along_m - aside_m]])
         highs_m = np.concatenate(
             [np.where(whole, lengths_m, from_first_m), lengths_m * ~whole, [along_m + aside_m]]

@@ -76,7 +76,9 @@ def _name_column(texts: pd.DataFrame) -> str | None:
     variety = texts.where(texts != "").nunique()
     varied = list(variety.index[variety >= min(2, len(texts))])
     for pattern in _NAME_COLUMNS:
-        if called_so := [each for each in varied if re.fullmatch(pattern, each.lower())]:
+        # One value throughout is the city's name, unless the column is plainly the right one.
+        columns = variety.index[variety > 0] if pattern == _NAME_COLUMNS[0] else varied
+        if called_so := [each for each in columns if re.fullmatch(pattern, each.lower())]:
             return str(variety[called_so].idxmax())
     distinct = [
         each

@@ -61,11 +61,8 @@ class _Vertices:
         loose = np.flatnonzero(alone & self._is_end())
         segments, tips = self._segments(starts), shapely.points(self.xy[loose])
         tip, met = shapely.STRtree(segments).query(tips, "dwithin", TOUCHING_M)
-        own, other = self.owners[loose[tip]], self.owners[starts[met]]
-        # A bridge that starts beside the street under it does not lead onto that street.
-        at_its_end = self._is_end()[starts[met]] | self._is_end()[starts[met] + 1]
-        fitting = (own != other) & ((self._levels[own] == self._levels[other]) | at_its_end)
-        tip, met = tip[fitting], met[fitting]
+        another = self.owners[loose[tip]] != self.owners[starts[met]]
+        tip, met = tip[another], met[another]
         # The other line bends to the loose end, so two ends that nearly meet stay where they are.
         self._insert(starts[met], self.xy[loose[tip]])
 

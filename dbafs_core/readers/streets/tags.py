@@ -22,7 +22,7 @@ USUAL_LIMITS_KMH = {
 """The roads that a van may use unless a tag forbids it. A link counts as its road."""
 
 PATHS = {"footway", "path", "pedestrian", "steps", "cycleway", "track", "bridleway"}
-PATHS |= {"corridor", "elevator", "platform", "crossing"}
+PATHS |= {"corridor", "elevator", "platform", "crossing", "trail"}
 SCENERY: dict[tuple[str, str], Kind] = {
     ("waterway", "river"): "water",
     ("waterway", "canal"): "water",
