@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.history.availability import Availability
-from dbafs_core.storage.mix import by_kind
-from dbafs_core.storage.sightings import from_frame, one_row_a_vehicle
+from dbafs_core.storage.fleet.mix import by_kind
+from dbafs_core.storage.fleet.sightings import from_frame, one_row_a_vehicle
 from dbafs_core.words import counted
 
 _NOUNS = {"bicycle": "bike", "cargo_bicycle": "cargo bike", "": "vehicle", "other": "vehicle"}
