@@ -70,11 +70,18 @@ class Rulebook:
         """No parking in a shape, for every type and at all times."""
         return cls((Rule(shape, "banned"),))
 
+    @property
+    def named_types(self) -> set[str]:
+        return {type_id for rule in self.rules for type_id in rule.type_ids}
+
+    @property
+    def refers_to_stations(self) -> bool:
+        return any(rule.parking == "stations" for rule in self.rules)
+
     def type_ids(self, form_factors: Collection[str] | None) -> list[str]:
         """The operator's types that a vehicle of one of these form factors could be."""
-        named = {type_id for rule in self.rules for type_id in rule.type_ids}
         # An operator may declare the types of all its cities, and have rules only for this one's.
-        for type_ids in (self.in_use, self.form_factors.keys() | named):
+        for type_ids in (self.in_use, self.named_types, self.form_factors):
             fitting = [
                 type_id
                 for type_id in type_ids

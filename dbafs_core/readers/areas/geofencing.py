@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,9 @@ from dbafs_core.geography.parking import Parking, Rule, Rulebook
 from dbafs_core.readers.areas.shapes import geojson_shapes, map_file, polygon_union, read_polygons
 from dbafs_core.readers.areas.winding import Drawn, StandingFleet, settle_winding
 from dbafs_core.readers.live import gbfs
+from dbafs_core.readers.live.gbfs_fleet import Catalogue
+from dbafs_core.readers.live.gbfs_saved import beside
+from dbafs_core.readers.positions.row_attributes import form_factor
 from dbafs_core.settings.limits import LimitSettings
 
 
@@ -19,9 +23,25 @@ def read_rulebook(
     """The rules of a saved GBFS 2 or 3 document, or a ban in all polygons of any other file."""
     limits = limits or LimitSettings()
     with map_file(path, limits) as (file, document):
-        if is_geofencing(document):
-            return parse_geofencing(document, fleet)
-        return Rulebook.banning(read_polygons(file, document, limits))
+        if not is_geofencing(document):
+            return Rulebook.banning(read_polygons(file, document, limits))
+        catalogue = Catalogue()
+        for name in ("vehicle_types", "station_information"):
+            catalogue.learn(beside(file, name, limits))
+    return with_catalogue(parse_geofencing(document, fleet), catalogue)
+
+
+def with_catalogue(
+    book: Rulebook, catalogue: Catalogue, in_use: Set[str] = frozenset()
+) -> Rulebook:
+    """The rules, with what their types are and where the stations that they refer to lie."""
+    type_ids = {*in_use, *catalogue.types, *book.named_types}
+    return replace(
+        book,
+        form_factors={key: form_factor(catalogue.type_word(key)) for key in sorted(type_ids)},
+        in_use=frozenset(in_use),
+        stations=catalogue.station_ground() if book.refers_to_stations else None,
+    )
 
 
 def is_geofencing(document: Any) -> bool:

@@ -13,7 +13,7 @@ import pandas as pd
 from dbafs_core.clock import check_timezone
 from dbafs_core.errors import DbafsError
 from dbafs_core.geography.parking import Rulebook
-from dbafs_core.readers.areas.geofencing import is_geofencing, parse_geofencing
+from dbafs_core.readers.areas.geofencing import is_geofencing, parse_geofencing, with_catalogue
 from dbafs_core.readers.areas.winding import StandingFleet
 from dbafs_core.readers.formats.json_tables import records_table
 from dbafs_core.readers.formats.stream import Batch
@@ -23,7 +23,6 @@ from dbafs_core.readers.live.gbfs_fleet import COLUMNS, TYPE_ID, Catalogue, Entr
 from dbafs_core.readers.live.web import FeedClient, FeedError, shown
 from dbafs_core.readers.options import ReadOptions
 from dbafs_core.readers.positions.column_roles import Columns
-from dbafs_core.readers.positions.row_attributes import form_factor
 from dbafs_core.readers.positions.row_places import Whereabouts
 from dbafs_core.readers.positions.row_reader import RowReader
 from dbafs_core.readers.tally import Tally
@@ -127,18 +126,9 @@ class Feed:
         if not is_geofencing(document := self._file("geofencing_zones")):
             raise FeedError(f"The geofencing_zones of {self.address} hold no list of zones.")
         book = parse_geofencing(document, self._standing_fleet())
-        at_stations = any(rule.parking == "stations" for rule in book.rules)
-        if at_stations:
+        if book.refers_to_stations:
             self._learn("station_information", now, Tally(), has_gaps=False)
-        type_ids = self._types_seen.union(
-            self._catalogue.types, *(rule.type_ids for rule in book.rules)
-        )
-        return replace(
-            book,
-            form_factors={key: form_factor(self._catalogue.type_word(key)) for key in type_ids},
-            in_use=frozenset(self._types_seen),
-            stations=self._catalogue.station_ground() if at_stations else None,
-        )
+        return with_catalogue(book, self._catalogue, self._types_seen)
 
     def _positions(self, now: pd.Timestamp, city: Whereabouts, tally: Tally) -> pd.DataFrame:
         stamp = {gbfs.SNAPSHOT_TIME: now.isoformat()}
@@ -237,4 +227,5 @@ def _is_passing(error: DbafsError) -> bool:
 
 
 def _one_line(text: str) -> str | None:
-    return " ".join(text.split())[:80] or None
+    printable = "".join(each if each.isprintable() else " " for each in text)
+    return " ".join(printable.split())[:80] or None

@@ -78,13 +78,13 @@ def is_off(value: Any) -> bool:
     """Whether a flag is there, and says no."""
     if value is None or isinstance(value, int):
         return value == 0
-    return bool(parse_flags([str(value)])[0] == 0)
+    return bool(parse_flags(arrow_column([value]))[0] == 0)
 
 
 def is_on(value: Any) -> bool:
     if value is None or isinstance(value, int):
         return value == 1
-    return bool(parse_flags([str(value)])[0] == 1)
+    return bool(parse_flags(arrow_column([value]))[0] == 1)
 
 
 def systems(document: Any) -> dict[str, str]:

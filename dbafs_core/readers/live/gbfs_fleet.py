@@ -144,7 +144,10 @@ def _by_station(records: Sequence[Entry], catalogue: Catalogue) -> dict[str, lis
     """The listed vehicles at each station. In a feed that names none, by where they stand."""
     if records and catalogue.stations and not any(record["station_id"] for record in records):
         ids = list(catalogue.stations)
-        outlines = [_outline(catalogue.stations[key], _DOCKED_WITHIN_M) for key in ids]
+        outlines = [
+            _outline(each, _PARKED_WITHIN_M if _is_virtual(each) else _DOCKED_WITHIN_M)
+            for each in catalogue.stations.values()
+        ]
         places = shapely.points(
             [(gbfs.number(each["lon"]), gbfs.number(each["lat"])) for each in records]
         )
@@ -155,6 +158,10 @@ def _by_station(records: Sequence[Entry], catalogue: Catalogue) -> dict[str, lis
         if record["station_id"]:
             docked[record["station_id"]].append(record)
     return docked
+
+
+def _is_virtual(station: Entry) -> bool:
+    return gbfs.is_on(station.get("is_virtual_station"))
 
 
 def _stands_for_the_fleet(state: Entry, listed: int, stations: int) -> bool:

@@ -27,10 +27,10 @@ def saved_vehicles(document: Any, file: InputFile, options: OpenOptions) -> list
     """A record for each vehicle. Stations and types are remembered for the files after it."""
     catalogue = Catalogue(options.vehicle_types, options.stations)
     catalogue.learn(document)
-    catalogue.learn(_beside(file, "vehicle_types", options.limits))
-    catalogue.learn(stations := _beside(file, "station_information", options.limits))
+    catalogue.learn(beside(file, "vehicle_types", options.limits))
+    catalogue.learn(stations := beside(file, "station_information", options.limits))
     if (listed := gbfs.listed_vehicles(document)) is not None:
-        status = _beside(file, "station_status", options.limits)
+        status = beside(file, "station_status", options.limits)
         records = fleet_records(listed, catalogue, status if _same_poll(document, status) else None)
     elif (
         stations and _is_status(document) and not _holds_vehicle_feeds(*_version(file.path.parent))
@@ -45,7 +45,7 @@ def saved_vehicles(document: Any, file: InputFile, options: OpenOptions) -> list
     return records
 
 
-def _beside(file: InputFile, feed: str, limits: LimitSettings) -> Any:
+def beside(file: InputFile, feed: str, limits: LimitSettings) -> Any:
     """Another of the system's files: named like this one, or else by its plain name."""
     alike = re.sub(f"{_NAMES_VEHICLES.pattern}|station_status", feed, file.path.name)
     for path in (file.path.with_name(alike), file.path.with_name(f"{feed}.json")):

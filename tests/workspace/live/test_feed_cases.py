@@ -8,6 +8,7 @@ import pytest
 from shapely import Point
 
 from dbafs_core import Workspace
+from tests.feed_server import CASES
 
 HOUR = pd.Timedelta(hours=1)
 CITY, PARK, SQUARE = Point(9.0, 50.0), Point(9.025, 50.025), Point(8.992, 49.992)
@@ -93,6 +94,13 @@ def test_where_the_fleet_may_not_be_left(collect, case, city_park_countryside):
     city, _ = collect(case)
     for question in ({}, {"vehicle_type": "bicycle"}):
         assert banned(city, [CITY, PARK, COUNTRYSIDE], **question) == city_park_countryside
+
+
+def test_saved_zones_are_read_by_type_too(tmp_path):
+    city = Workspace.create(tmp_path, "Europe/Berlin")
+    city.data.set_no_parking(CASES / "zone-for-cars-only" / "geofencing_zones.json")
+    assert banned(city, [CITY, COUNTRYSIDE]) == [False, True]
+    assert banned(city, [CITY], vehicle_type="car") == [True]
 
 
 def test_a_rule_for_cars_binds_cars(collect):
