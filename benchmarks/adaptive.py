@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.harness import Row, best_seconds, limit_row, ratio_row
 from benchmarks.thesis import stl_settings
-from dbafs_core import Workspace
+from dbafs_core import Requests, Workspace
 from dbafs_core.clock import DAY, WEEK
 from dbafs_core.simulation import Scenario, simulate
 
@@ -27,12 +27,15 @@ def run() -> list[Row]:
         service = workspace.forecasting
         backtest_s = best_seconds(lambda: service.forecast_requests(requests[:500]), 1)
         places_s = best_seconds(
-            lambda: service.forecast_places(requests["lat"], requests["lon"]).bounds_m(0.95), 2
+            lambda: service.forecast_places(
+                requests["lat"], requests["lon"], method="adaptive"
+            ).bounds_m(0.95),
+            2,
         )
         rows = [
             _forecast_row(workspace),
             limit_row("`dbafs fit` on the demo's city", fit_s, 30),
-            limit_row("500 requests by all four methods", backtest_s, 15),
+            limit_row("500 requests by every method", backtest_s, 15),
             limit_row("`adaptive` for 1,000 places, from their positions", places_s, 5),
         ]
         workspace.close()
@@ -52,14 +55,12 @@ def _forecast_row(workspace: Workspace) -> Row:
 
     loop, point = workspace.forecasting.forecast_loop(), workspace.clusters().clusters[0]
     request = {"time": [workspace.city.history().last], "lat": point.lat, "lon": point.lon}
-    (batch,) = loop.gatherer.batches(pd.DataFrame(request))
-    without_gaps = pd.Series(batch.evidence.metres[0]).ffill().bfill().to_numpy()
+    asked = Requests.of(loop.context, pd.DataFrame(request))
+    without_gaps = pd.Series(asked.past_m[0]).ffill().bfill().to_numpy()
 
     def ours() -> object:
-        fresh = replace(batch.evidence)  # without the properties that the last run cached
-        return loop.forecaster.predict(fresh, ["adaptive"])[
-            "adaptive"
-        ].distribution.bounds_by_name()
+        fresh = replace(asked, gathered=replace(asked.evidence))  # without what the last run cached
+        return loop.predict("adaptive", fresh).bounds_by_name()
 
     def peer() -> object:
         mstl = MSTL(DAY_STEPS, stl_kwargs=stl_settings())

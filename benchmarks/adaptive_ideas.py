@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from dbafs_core.forecasting.methods.forecaster import thesis_forecasts, thesis_means
 
 from dbafs_core import Workspace
 from dbafs_core.arrays import FloatArray
@@ -18,7 +19,6 @@ from dbafs_core.forecasting.inputs.evidence import Evidence, mean_of_known
 from dbafs_core.forecasting.inputs.profiles import latest, recent_means
 from dbafs_core.forecasting.methods.adaptive.blend import BlendProblem
 from dbafs_core.forecasting.methods.adaptive.signals import Signals
-from dbafs_core.forecasting.methods.forecaster import thesis_forecasts, thesis_means
 from dbafs_core.history import PositionHistory
 
 KEPT = {

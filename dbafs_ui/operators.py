@@ -11,7 +11,6 @@ from dbafs_core import DbafsError, Workspace
 from dbafs_core.clock import iso
 from dbafs_core.figures import outlook as figures
 from dbafs_core.figures.style import INK
-from dbafs_core.forecasting.methods.forecaster import METHODS
 from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_ui import links, widgets
 
@@ -42,10 +41,10 @@ def choose_now() -> str | None:
     return text.strip() or None
 
 
-def choose_method(default: str) -> str:
+def choose_method(methods: list[str], default: str) -> str:
     wanted = st.query_params.get("method")
     return st.selectbox(
-        "Method", METHODS, **_passed_on("method", wanted if wanted in METHODS else default)
+        "Method", methods, **_passed_on("method", wanted if wanted in methods else default)
     )
 
 

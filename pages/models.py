@@ -8,13 +8,14 @@ from dbafs_core.clock import period_in_words
 from dbafs_core.figures import models as figures
 from dbafs_core.figures.style import cluster_colour
 from dbafs_core.forecasting.fitting.models import FittedModels
-from dbafs_core.forecasting.methods.forecaster import DESCRIPTIONS
+from dbafs_core.forecasting.methods.registry import describe
 from dbafs_core.forecasting.methods.thesis.diagnosis import Diagnosis
 from dbafs_ui import widgets
 from dbafs_ui.page import run_page
 
 VALIDATION: dict[str, str | tuple[str, str]] = {
     "method": "Method",
+    "crps_m": ("CRPS", "%.1f m"),
     "rmse_m": ("RMSE", "%.0f m"),
     "coverage_80": ("In the 80% interval", "percent"),
     "coverage_95": ("In the 95% interval", "percent"),
@@ -56,7 +57,11 @@ def summarise(workspace: Workspace, models: FittedModels) -> None:
     st.markdown(f"**The default method is {default}.** {widgets.plain(models.verdict)}")
     with st.expander("The validation, inside the training period"):
         rows = [
-            {"method": name, **vars(models.validation[name]), "description": DESCRIPTIONS[name]}
+            {
+                "method": name,
+                **vars(models.validation[name]),
+                "description": describe(name).description,
+            }
             for name in models.ranking
         ]
         if rows:

@@ -36,7 +36,8 @@ def render(workspace: Workspace) -> None:
             "Cells (m)", sizes, format_func="{:g}".format, key="cell", bind="query-params"
         )
         with st.popover("More", icon=":material/tune:"):
-            now, method = operators.choose_now(), operators.choose_method(default_method)
+            now = operators.choose_now()
+            method = operators.choose_method(workspace.forecasting.methods(), default_method)
     with slider, widgets.progress_bar() as progress:
         outlook = workspace.planning.outlook(
             now=now, method=method, walk_m=walk_m, cell_size_m=size_m, progress=progress

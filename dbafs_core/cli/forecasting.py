@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 DEFAULT_WALK_M = 300.0
+_METRICS_IN_WORDS = {"line": "in a straight line", "streets": "along the streets"}
 
 
 @commands.command()
@@ -31,19 +32,12 @@ def fit(
     until: UntilOption = None, folder: WorkspaceOption = HERE, as_json: JsonOption = False
 ) -> None:
     """Fit every method, compare them on past requests, and calibrate their intervals."""
-    from dbafs_core.clock import iso, period_in_words
+    from dbafs_core.clock import period_in_words
 
     workspace = open_workspace(folder)
     with progress_bar() as progress:
         models = workspace.fit(until=until, progress=progress)
-    document = {
-        "start": iso(models.start, workspace.timezone),
-        "end": iso(models.end, workspace.timezone),
-        "default_method": workspace.forecasting.default_method(),
-        "validation_requests": models.validation_requests,
-        "validation": {name: vars(score) for name, score in models.validation.items()},
-        "notes": models.notes,
-    }
+    document = models.as_json() | {"default_method": workspace.forecasting.default_method()}
     period = period_in_words(models.start, models.end, workspace.timezone)
     lines = [f"Fitted on {period}.", *_score_table(models), models.verdict, *models.notes]
     answer(workspace, as_json, document, lines)
@@ -52,10 +46,13 @@ def fit(
 def _score_table(models: "FittedModels") -> list[str]:
     scores = ((name, models.validation[name]) for name in models.ranking)
     rows = [
-        f"  {name:<9}{score.rmse_m:>7,.0f} m{score.coverage_80:>17.1%}{score.coverage_95:>17.1%}"
+        f"  {name:<12}{score.crps_m:>7,.1f} m{score.rmse_m:>7,.0f} m"
+        f"{score.coverage_80:>17.1%}{score.coverage_95:>17.1%}"
         for name, score in scores
     ]
-    heading = f"  {'method':<9}{'RMSE':>9}{'in 80% interval':>17}{'in 95% interval':>17}"
+    heading = (
+        f"  {'method':<12}{'CRPS':>9}{'RMSE':>9}{'in 80% interval':>17}{'in 95% interval':>17}"
+    )
     return [heading, *rows] if rows else []
 
 
@@ -71,12 +68,21 @@ def forecast(
     ] = None,
     method: Annotated[
         str | None,
-        typer.Option(help="adaptive, dbafs, naive or mean. Default: the validation's winner."),
+        typer.Option(help="Such as fleet, adaptive or dbafs. Default: the validation's winner."),
     ] = None,
     crs: Annotated[str | None, typer.Option(help="Such as EPSG:3857. Default: WGS 84.")] = None,
     walk: Annotated[
         float, typer.Option(metavar="METRES", help="Give the chance of a vehicle this near.")
     ] = DEFAULT_WALK_M,
+    taken: Annotated[
+        bool, typer.Option("--taken", help="The nearest vehicle is about to be taken.")
+    ] = False,
+    operator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Count only this operator's vehicles.")
+    ] = None,
+    vehicle_type: Annotated[
+        str | None, typer.Option("--type", metavar="NAME", help="Only this type, such as scooter.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save a picture of it, as a .png file.")
     ] = None,
@@ -84,24 +90,28 @@ def forecast(
     as_json: JsonOption = False,
 ) -> None:
     """Forecast the distance to the nearest vehicle at a place and time."""
-    from dbafs_core.clock import in_words, iso
+    from dbafs_core.clock import in_words
 
     if out is not None and out.suffix.lower() != ".png":
         raise DbafsError(f"A picture is saved as PNG. End its name in .png, unlike {out.name}.")
     workspace = open_workspace(folder)
-    found = workspace.forecast(lat, lon, at=at, now=now, method=method, crs=crs)
-    names = "lat lon method cluster distance_m lower_80 upper_80 lower_95 upper_95 offset_m notes"
-    chance, timezone = found.chance_within(walk), workspace.timezone
-    document = {
-        "time": iso(found.time, timezone),
-        "now": iso(found.now, timezone),
-        **{name: getattr(found, name) for name in names.split()},
-        "walk_m": walk,
-        "chance_within_walk": chance,
-    }
+    found = workspace.forecast(
+        lat,
+        lon,
+        at=at,
+        now=now,
+        method=method,
+        crs=crs,
+        taken=taken,
+        operator=operator,
+        vehicle_type=vehicle_type,
+    )
+    document, timezone = found.as_json(walk), workspace.timezone
+    chance, metric = found.chance_within(walk), _METRICS_IN_WORDS[found.metric]
     lines = [
-        f"{in_words(found.time, timezone)}: the nearest vehicle will be about "
-        f"{found.distance_m:,.0f} m away.",
+        f"{in_words(found.time, timezone)}: the nearest {found.noun} will be about "
+        f"{found.distance_m:,.0f} m away, {metric}.",
+        *filter(None, [found.reason]),
         f"80% of the time: {found.lower_80:,.0f} to {found.upper_80:,.0f} m. "
         f"95% of the time: {found.lower_95:,.0f} to {found.upper_95:,.0f} m.",
         f"Chance of one within {walk:,.0f} m: {min(max(chance, 0.01), 0.99):.0%}.",

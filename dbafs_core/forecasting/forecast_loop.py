@@ -1,111 +1,147 @@
-"""The forecast loop: from requests, through the evidence for each, to forecasts."""
+"""The forecast loop: from requests, through a method and its calibration, to forecasts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.clock import in_words
+from dbafs_core.clock import from_epoch_minutes, in_words
 from dbafs_core.errors import NotReadyError
-from dbafs_core.forecasting.inputs.evidence import Evidence
-from dbafs_core.forecasting.inputs.gathering import Batch, Gatherer
+from dbafs_core.forecasting.fitting.models import FittedModels
+from dbafs_core.forecasting.inputs.requests import Context, Requests
+from dbafs_core.forecasting.intervals.calibration import Calibration
 from dbafs_core.forecasting.intervals.distribution import Distribution
-from dbafs_core.forecasting.methods.forecaster import Forecaster, Prediction
+from dbafs_core.forecasting.methods import registry
+from dbafs_core.forecasting.nearby import find_nearby
 from dbafs_core.forecasting.notes import (
     duration_in_words,
-    notes_on_evidence,
+    notes_on_history,
     notes_on_models,
     notes_on_offset,
 )
+from dbafs_core.forecasting.prediction import checked_forecast
 from dbafs_core.forecasting.results import Forecast, PlaceForecasts, long_table
-from dbafs_core.parallel import SERIAL, Executor
+from dbafs_core.history import Distances, PositionHistory
 from dbafs_core.progress import Progress, silent
-from dbafs_core.settings.forecasting import Method
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastLoop:
-    gatherer: Gatherer
-    forecaster: Forecaster
-    executor: Executor = SERIAL
+    context: Context
+    models: FittedModels
 
-    def one_place(self, lat: float, lon: float, now: pd.Timestamp, method: Method) -> Forecast:
+    @property
+    def methods(self) -> list[str]:
+        """Those that can run here."""
+        return self.models.methods
+
+    def one_place(
+        self, lat: float, lon: float, now: pd.Timestamp, method: str, taken: bool = False
+    ) -> Forecast:
         """Read at the first step after `now`."""
-        (batch,) = self._batches_at(np.array([lat]), np.array([lon]), now)
-        evidence = batch.evidence
-        prediction = self.forecaster.predict(evidence, [method])[method]
-        found, times = prediction.distribution, evidence.future_times(0)
-        history = pd.Series(evidence.metres[0], evidence.past_times(0).rename("time"))
-        offset_m = float(evidence.offset_m[0])
+        requests, past = self._requests_at(np.array([lat]), np.array([lon]), now, taken)
+        gatherer, times = self.context.gatherer, _lag_times(requests)
+        distribution, offset_m = self.predict(method, requests)[0], float(past.offset_m[0])
+        history = pd.Series(past.metres[0], past.times.rename("time"), name="distance_m")
+        fleet_model = self.models.model("fleet") if method == "fleet" else None
         return Forecast(
             lat=lat,
             lon=lon,
             time=times[0],
             now=now,
-            timezone=self._timezone,
+            timezone=self.context.calendar.timezone,
             method=method,
-            cluster=int(evidence.clusters[0]),
+            metric=self.models.metric,
+            cluster=int(gatherer.labels[gatherer.nearest_cells(requests.lat, requests.lon)[0, 0]]),
             times=times,
-            distribution=Distribution(found.forecast_m[0], found.quantiles_m[0]),
-            history=history.iloc[evidence.observed[0].argmax() :].rename("distance_m"),
+            distribution=distribution,
+            history=history.loc[history.first_valid_index() :],
             offset_m=offset_m,
-            notes=(*self._notes(evidence, method), *prediction.notes, *notes_on_offset(offset_m)),
+            notes=(*self._notes(requests, past, method), *notes_on_offset(offset_m)),
+            vehicles=find_nearby(requests, fleet_model),
+            taken=taken,
         )
 
     def places(
-        self, lat: FloatArray, lon: FloatArray, now: pd.Timestamp, method: Method
+        self, lat: FloatArray, lon: FloatArray, now: pd.Timestamp, method: str, taken: bool = False
     ) -> PlaceForecasts:
-        batches = self._batches_at(lat, lon, now)
-        parts = [each[method].distribution for each in self._predict(batches, [method], silent)]
-        distribution = Distribution(
-            np.concatenate([each.forecast_m for each in parts]),
-            np.concatenate([each.quantiles_m for each in parts]),
-        )
-        offset_m = np.concatenate([batch.evidence.offset_m for batch in batches])
-        first = batches[0].evidence
-        notes = tuple(self._notes(first, method))
-        return PlaceForecasts(now, method, first.future_times(0), distribution, offset_m, notes)
+        requests, past = self._requests_at(lat, lon, now, taken)
+        distribution = self.predict(method, requests)
+        has_positions = isinstance(self.context.gatherer.history, PositionHistory)
+        offset_m = np.zeros(len(lat)) if has_positions else requests.evidence.offset_m
+        notes, times = tuple(self._notes(requests, past, method)), _lag_times(requests)
+        return PlaceForecasts(now, method, self.models.metric, times, distribution, offset_m, notes)
+
+    def distributions(
+        self, requests: pd.DataFrame, methods: Sequence[str], progress: Progress = silent
+    ) -> dict[str, Distribution]:
+        """From time, lat, lon and perhaps taken. Shape (requests, lags); NaN without history."""
+        asked, found = Requests.of(self.context, requests), {}
+        for done, method in enumerate(methods):
+            progress(f"Forecasting by {method}", done / len(methods))
+            found[method] = self.predict(method, asked)
+        return found
 
     def requests(
-        self, requests: pd.DataFrame, methods: Sequence[Method], progress: Progress = silent
+        self, requests: pd.DataFrame, methods: Sequence[str], progress: Progress = silent
     ) -> pd.DataFrame:
-        """A long table in order of request, method and lag. NaN for a request without history."""
-        progress("Reading the requests' history", 0.0)
-        batches = list(self.gatherer.batches(requests))
-        tables = [
-            long_table(batch, method, found[method].distribution)
-            for batch, found in zip(batches, self._predict(batches, methods, progress), strict=True)
-            for method in methods
-        ]
-        return pd.concat(tables).sort_values("request", kind="stable", ignore_index=True)
+        """The same as a long table, in order of request, method and lag."""
+        step = self.context.gatherer.history.step
+        return long_table(requests["time"], step, self.distributions(requests, methods, progress))
 
-    @property
-    def _timezone(self) -> str:
-        return self.forecaster.models.calendar.timezone
+    def predict(self, method: str, requests: Requests) -> Distribution:
+        self._require(method)
+        found = checked_forecast(registry.methods()[method], self.models.model(method), requests)
+        if isinstance(found, Distribution):
+            return found
+        calibration = self.models.calibrations.get(method, Calibration())
+        return calibration.distribution(found, requests.climatology)
 
-    def _batches_at(self, lat: FloatArray, lon: FloatArray, now: pd.Timestamp) -> list[Batch]:
-        gatherer = replace(self.gatherer, history=self.gatherer.history.until(now))
-        batches = list(gatherer.batches(pd.DataFrame({"time": now, "lat": lat, "lon": lon})))
-        if not any(batch.evidence.observed.any() for batch in batches):
+    def context_at(self, now: pd.Timestamp) -> Context:
+        """One that cannot see later data."""
+        gatherer = replace(self.context.gatherer, history=self.context.gatherer.history.until(now))
+        return replace(self.context, gatherer=gatherer)
+
+    def _require(self, method: str) -> None:
+        if registry.check_method(method) in self.methods:
+            return
+        history = self.context.gatherer.history
+        if registry.methods()[method].needs_positions and not isinstance(history, PositionHistory):
+            raise NotReadyError(
+                f"The {method} method needs the positions of vehicles, and this workspace holds "
+                f"only distance series. Choose one of: {', '.join(self.methods)}."
+            )
+        raise NotReadyError(f"The last fit did not include the {method} method. Run `dbafs fit`.")
+
+    def _requests_at(
+        self, lat: FloatArray, lon: FloatArray, now: pd.Timestamp, taken: bool
+    ) -> tuple[Requests, Distances]:
+        """With the series of the first place."""
+        context = self.context_at(now)
+        gatherer = context.gatherer
+        table = pd.DataFrame({"time": now, "lat": lat, "lon": lon, "taken": taken})
+        requests = Requests.of(context, table)
+        past = gatherer.past(lat[:1], lon[:1], requests.origin_minutes[0])
+        if np.isnan(past.metres).all():
+            timezone = self.context.calendar.timezone
             raise NotReadyError(
                 f"The data is stale or too short: the {duration_in_words(gatherer.window)} up to "
-                f"{in_words(now, self._timezone)} hold no distance. The last data before then is "
-                f"from {in_words(gatherer.history.last, self._timezone)}. Add newer positions, or "
+                f"{in_words(now, timezone)} hold no distance. The last data before then is "
+                f"from {in_words(gatherer.history.last, timezone)}. Add newer positions, or "
                 'choose another "now".'
             )
-        return batches
+        return requests, past
 
-    def _predict(
-        self, batches: Sequence[Batch], methods: Sequence[Method], progress: Progress
-    ) -> list[dict[Method, Prediction]]:
-        # The other methods take less time than sending their evidence to a worker would.
-        executor = self.executor if "dbafs" in methods else SERIAL
-        job = partial(self.forecaster.predict, methods=methods)
-        return executor.map(job, [batch.evidence for batch in batches], progress, "Forecasting")
+    def _notes(self, requests: Requests, past: Distances, method: str) -> list[str]:
+        return [
+            *notes_on_history(past, self.context.calendar.timezone),
+            *notes_on_models(self.models, requests, method),
+            *registry.methods()[method].notes(self.models.model(method), requests),
+        ]
 
-    def _notes(self, evidence: Evidence, method: Method) -> list[str]:
-        on_models = notes_on_models(self.forecaster, evidence, method)
-        return notes_on_evidence(evidence, self._timezone) + on_models
+
+def _lag_times(requests: Requests) -> pd.DatetimeIndex:
+    ahead = np.arange(1, requests.lags + 1) * requests.step_minutes
+    return from_epoch_minutes(requests.origin_minutes[0] + ahead)

@@ -6,16 +6,14 @@ from pydantic import Field
 
 from dbafs_core.settings.section import Section
 
-Method = Literal["adaptive", "dbafs", "naive", "mean"]
-
 
 class ForecastSettings(Section):
     """Forecasts by any method, and the validation that compares the methods."""
 
-    method: Literal["auto"] | Method = Field(
+    method: str = Field(
         default="auto",
         description='The default method: "auto" for the winner of the validation, or '
-        '"adaptive", "dbafs", "naive" or "mean".',
+        'a name such as "fleet", "adaptive" or "dbafs".',
     )
     training_weeks: int = Field(
         default=4, ge=1, le=52, description="The thesis's m_m: weeks of data to fit on."
@@ -27,7 +25,8 @@ class ForecastSettings(Section):
         default=1200,
         ge=100,
         le=20_000,
-        description="Past requests replayed in a fit; fewer at steps under 15 minutes.",
+        description="Past requests replayed in a fit; fewer at steps under 15 minutes. "
+        "The `fleet` method trains on a matching number of moments.",
     )
     dbafs_intervals: Literal["calibrated", "gaussian"] = Field(
         default="calibrated",

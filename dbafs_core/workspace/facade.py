@@ -11,7 +11,7 @@ from dbafs_core.clock import TimeLike, check_timezone
 from dbafs_core.clustering import Clusters
 from dbafs_core.errors import DbafsError
 from dbafs_core.geography import to_wgs84
-from dbafs_core.history import PositionHistory
+from dbafs_core.history import FleetChoice, PositionHistory
 from dbafs_core.parallel import Executor
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.settings import Settings
@@ -337,9 +337,40 @@ class Workspace:
         now: TimeLike | None = None,
         method: str | None = None,
         crs: str | None = None,
+        taken: bool = False,
+        operator: str | None = None,
+        vehicle_type: str | None = None,
     ) -> "Forecast":
-        """The distance to the nearest vehicle `at` a time up to a day after `now`."""
-        return self.forecasting.forecast(lat, lon, at=at, now=now, method=method, crs=crs)
+        """The distance to the nearest vehicle, at a time up to a day ahead.
+
+        Parameters
+        ----------
+        lat, lon : float
+            Degrees or, with `crs`, the northing and the easting.
+        at : str or datetime, optional
+            By default the step after `now`.
+        now : str or datetime, optional
+            No later data is read. By default the last snapshot.
+        method : str, optional
+            By default the winner of the validation.
+        crs : str, optional
+            Such as "EPSG:3857".
+        taken : bool
+            The nearest vehicle is about to be taken, as in the thesis's test.
+        operator, vehicle_type : str, optional
+            Count only that operator's vehicles, or those of that type.
+
+        Raises
+        ------
+        OutsideAreaError
+            If the place is outside the system area.
+        NotReadyError
+            If there is no fit, or no data in the weeks before `now`.
+        """
+        fleet = {"operator": operator, "vehicle_type": vehicle_type}
+        return self.forecasting.forecast(
+            lat, lon, at=at, now=now, method=method, crs=crs, taken=taken, **fleet
+        )
 
     def outcome(self, forecast: "Forecast") -> pd.Series:
         """The distances that really followed a forecast.
@@ -349,7 +380,8 @@ class Workspace:
         pandas.Series
             Metres at the forecast's `times`, NaN where they are not known.
         """
-        times, history = forecast.times, self.city.history()
+        fleet = FleetChoice(forecast.operator, forecast.vehicle_type)
+        times, history = forecast.times, self.city.history(fleet)
         found = history.until(history.last).distances(
             forecast.lat, forecast.lon, times[0], times[-1]
         )

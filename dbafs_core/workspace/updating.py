@@ -6,6 +6,7 @@ import pandas as pd
 
 from dbafs_core.clock import DAY, WEEK
 from dbafs_core.errors import NotReadyError
+from dbafs_core.history import PositionHistory
 from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.workspace.city import City
@@ -71,6 +72,8 @@ def model_loop_state(city: City) -> LoopState:
         models = city.service(Forecasting).models()
     except NotReadyError:
         return LoopState(None, None, "there are no models for the present clusters")
+    if isinstance(city.history(), PositionHistory) and "fleet" not in models.methods:
+        return LoopState(models.start, models.end, "a new fit would add the fleet method")
     weeks = city.settings.forecast.training_weeks, city.settings.schedule.fit_every_weeks
     return _by_age(city, models.start, models.end, *weeks)
 

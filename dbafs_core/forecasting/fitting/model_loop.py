@@ -1,49 +1,46 @@
-"""The model loop: fit every method, validate them on the same requests, calibrate each."""
+"""The model loop: validate every method on the same requests, calibrate each, and fit it."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from dbafs_core.arrays import FloatArray
-from dbafs_core.clock import MINUTE, WEEK
+from dbafs_core.clock import MINUTE, WEEK, from_epoch_minute
 from dbafs_core.clustering import Clusters
-from dbafs_core.forecasting.fitting.models import AdaptiveModel, FittedModels
+from dbafs_core.forecasting.fitting.models import FittedModels, Score
+from dbafs_core.forecasting.fitting.replay import Replay
 from dbafs_core.forecasting.fitting.sampling import validation_requests
-from dbafs_core.forecasting.fitting.validation import Replay
+from dbafs_core.forecasting.fitting.validation import Validation
 from dbafs_core.forecasting.inputs.calendar import Calendar
 from dbafs_core.forecasting.inputs.conditions import Conditions
-from dbafs_core.forecasting.inputs.evidence import Evidence
 from dbafs_core.forecasting.inputs.gathering import Gatherer, choose_city_cells
-from dbafs_core.forecasting.intervals.calibration import Calibration, calibrate
-from dbafs_core.forecasting.methods.adaptive.blend import PRIOR_WEIGHTS
-from dbafs_core.forecasting.methods.adaptive.selection import (
-    Candidate,
-    try_conditions,
-    try_holidays,
-)
-from dbafs_core.forecasting.methods.forecaster import (
-    METHODS,
-    flat_forecasts,
-    thesis_forecasts,
-    thesis_means,
-)
-from dbafs_core.forecasting.methods.thesis import ThesisModel, fit_thesis_model
+from dbafs_core.forecasting.inputs.requests import Context
+from dbafs_core.forecasting.intervals.calibration import Calibration
+from dbafs_core.forecasting.methods.adaptive.selection import choose_inputs
+from dbafs_core.forecasting.methods.base import Method, Training
+from dbafs_core.forecasting.methods.registry import BUILT_IN, methods
 from dbafs_core.forecasting.notes import duration_in_words
-from dbafs_core.history import History
+from dbafs_core.history import History, PositionHistory
+from dbafs_core.json_values import json_object
 from dbafs_core.parallel import SERIAL, Executor
-from dbafs_core.progress import Progress, part, silent
+from dbafs_core.progress import Progress, silent
 from dbafs_core.settings import Settings
-from dbafs_core.settings.forecasting import Method
+from dbafs_core.storage.documents import from_document, to_document
 
 _USUAL_STEP_MINUTES = 15
 _FEWEST_REQUESTS = 200
 
 
+@dataclass(frozen=True)
+class _Fitted:
+    document: dict[str, Any]
+    score: Score | None
+    calibration: Calibration | None
+
+
 @dataclass(frozen=True, eq=False)
 class ModelLoop:
-    """Learns from `start` to `end`, and reads nothing outside them."""
+    """Learns from `start` to `end`, and reads nothing after them."""
 
     history: History
     clusters: Clusters
@@ -54,126 +51,104 @@ class ModelLoop:
     executor: Executor = SERIAL
 
     def run(self, progress: Progress = silent) -> FittedModels:
-        models = self._unvalidated(part(progress, 0, 0.4))
-        progress("Replaying past requests", 0.4)
+        progress("Replaying past requests", 0.0)
         replay = self.replay()
-        if replay.is_enough:
-            models = self._validated(models, replay, part(progress, 0.5, 1))
+        training, validation, trial = self.training(replay, self.end), Validation.of(replay), None
+        if validation is not None:
+            cut = validation.cut_minute
+            trial = self.training(replay.until(cut), from_epoch_minute(cut), is_trial=True)
+            # The trial's calendar and conditions, on all that followed it as well.
+            validation = Validation.of(
+                replay.within(replace(trial.context, gatherer=training.context.gatherer))
+            )
+        has_positions, fitted = isinstance(self.history, PositionHistory), {}
+        chosen = {n: m for n, m in methods().items() if has_positions or not m.needs_positions}
+        for done, (name, method) in enumerate(chosen.items()):
+            progress(f"Fitting {name}", 0.15 + 0.85 * (done / len(chosen)) ** 0.5)
+            try:
+                fitted[name] = _fit(method, training, trial, validation)
+            except Exception as error:
+                if name in BUILT_IN:
+                    raise
+                training.notes.append(f"The {name} method failed, and is left out: {error!r}")
         progress("Models fitted", 1.0)
-        return replace(models, notes=(*self._notes_on_data(replay), *models.notes))
-
-    def requests(self) -> pd.DataFrame:
-        """The time, lat and lon of each request of the validation."""
-        # Finer steps make each request that much more work.
-        share = min(1, self.history.step / MINUTE / _USUAL_STEP_MINUTES)
-        wanted = self.settings.forecast.validation_requests
-        count = max(round(wanted * share), min(wanted, _FEWEST_REQUESTS))
-        history = self.history.until(self.end)
-        return validation_requests(history, self.clusters.grid, self.start, self.end, count)
+        return self._models(training, validation, fitted)
 
     def replay(self) -> Replay:
-        """Those requests' evidence and outcomes."""
-        history, grid, labels = (
-            self.history.until(self.end),
-            self.clusters.grid,
-            self.clusters.labels,
+        """The requests of the validation, with their evidence and outcomes."""
+        settings, clusters, history = self.settings, self.clusters, self.history.until(self.end)
+        # Finer steps make each request that much more work.
+        share = min(1, history.step / MINUTE / _USUAL_STEP_MINUTES)
+        wanted = settings.forecast.validation_requests
+        count = max(round(wanted * share), min(wanted, _FEWEST_REQUESTS))
+        table = validation_requests(history, clusters.grid, self.start, self.end, count)
+        cells, window = (
+            choose_city_cells(clusters.cell_pickups),
+            settings.forecast.history_weeks * WEEK,
         )
-        window = self.settings.forecast.history_weeks * WEEK
-        gatherer = Gatherer(history, grid, labels, self._city_cells(), window, self.start)
-        return Replay.of(gatherer.batches(self.requests(), with_outcome=True))
+        gatherer = Gatherer(history, clusters.grid, clusters.labels, cells, window, self.start)
+        calendar = Calendar.for_country(settings.city.timezone, settings.city.country)
+        if settings.forecast.holidays == "always":
+            calendar = replace(calendar, holidays_of=settings.city.country)
+        # The calibration is learned in any case, so that the setting needs no new fit.
+        forecast = settings.forecast.model_copy(update={"dbafs_intervals": "calibrated"})
+        settings = settings.model_copy(update={"forecast": forecast})
+        context = Context(gatherer, settings, calendar, self.conditions, {}, self.executor)
+        return Replay.of(context, table)
 
-    def _city_cells(self) -> tuple[int, ...]:
-        return choose_city_cells(self.clusters.cell_pickups)
+    def training(self, replay: Replay, end: pd.Timestamp, is_trial: bool = False) -> Training:
+        """With the holidays and the conditions that help up to `end`."""
+        gatherer = replace(replay.requests.context.gatherer, history=self.history.until(end))
+        context, notes = replace(replay.requests.context, gatherer=gatherer), list[str]()
+        if replay.is_enough:
+            ranges = self.conditions.ranges(self.start, end) if self.conditions else {}
+            context, notes = choose_inputs(replay, context, ranges)
+        return Training(
+            context, self.clusters, self.start, end, replay.within(context), is_trial, notes
+        )
 
-    def _unvalidated(self, progress: Progress) -> FittedModels:
-        city = self.settings.city
-        calendar = Calendar.for_country(city.timezone, city.country)
-        if self.settings.forecast.holidays == "always":
-            calendar = replace(calendar, holidays_of=city.country)
+    def _models(
+        self, training: Training, validation: Validation | None, fitted: dict[str, _Fitted]
+    ) -> FittedModels:
+        context, metric = training.context, self.history.metric
         return FittedModels(
             period=(self.start.to_pydatetime(), self.end.to_pydatetime()),
             clusters_fingerprint=self.clusters.fingerprint,
             step_minutes=self.history.step // MINUTE,
-            calendar=calendar,
-            city_cells=self._city_cells(),
-            adaptive=AdaptiveModel(PRIOR_WEIGHTS, {}),
-            thesis=self._thesis_models(progress),
-            thesis_scale=self.settings.thesis.scale,
-            calibrations=dict.fromkeys(METHODS, Calibration()),
-            validation={},
-            validation_requests=0,
-            notes=(),
+            calendar=context.calendar,
+            city_cells=context.gatherer.city_cells,
+            condition_ranges=context.condition_ranges,
+            documents={name: each.document for name, each in fitted.items()},
+            calibrations={n: each.calibration for n, each in fitted.items() if each.calibration},
+            validation={name: each.score for name, each in fitted.items() if each.score},
+            validation_requests=len(validation.scored) if validation else 0,
+            notes=(*self._notes_on_data(validation), *training.notes),
+            metric=metric.name,
+            metric_fingerprint=metric.fingerprint,
         )
 
-    def _thesis_models(self, progress: Progress) -> dict[int, ThesisModel]:
-        points = self.clusters.clusters
-        lat, lon = [point.lat for point in points], [point.lon for point in points]
-        series = self.history.until(self.end).distances(lat, lon, self.start, self.end)
-        timezone, settings = self.settings.city.timezone, self.settings.thesis
-        fit = partial(fit_thesis_model, times=series.times, timezone=timezone, settings=settings)
-        fitted = self.executor.map(fit, series.metres, progress, "Fitting the model points")
-        return {point.id: model for point, model in zip(points, fitted, strict=True)}
-
-    def _validated(self, models: FittedModels, replay: Replay, progress: Progress) -> FittedModels:
-        job = partial(_forecasts_of_the_others, models)
-        label = "Validating the methods"
-        batches = self.executor.map(job, replay.evidence, part(progress, 0, 0.6), label)
-        progress("Learning the adaptive method", 0.6)
-        adaptive, notes = self._best_adaptive(replay, models.calendar)
-        forecasts_m: dict[Method, FloatArray] = {"adaptive": adaptive.held_out_m}
-        forecasts_m |= {
-            name: np.concatenate([each[name] for each in batches]) for name in batches[0]
-        }
-        progress("Calibrating the intervals", 0.8)
-        climatology = adaptive.climatology
-        return replace(
-            models,
-            calendar=adaptive.calendar,
-            adaptive=adaptive.model(),
-            calibrations={
-                name: calibrate(forecast_m, climatology, replay.outcome_m, replay.days)
-                for name, forecast_m in forecasts_m.items()
-            },
-            validation={
-                name: replay.score(each, climatology) for name, each in forecasts_m.items()
-            },
-            validation_requests=len(replay),
-            notes=tuple(notes),
-        )
-
-    def _best_adaptive(self, replay: Replay, calendar: Calendar) -> tuple[Candidate, list[str]]:
-        ranges = self.conditions.ranges(self.start, self.end) if self.conditions else {}
-        notes = [
-            f'The condition "{column}" is not used: it never varies in the training period. '
-            "For events, write 0 in the hours without one."
-            for column, value_range in ranges.items()
-            if not value_range
-        ]
-        varying = {column: value_range for column, value_range in ranges.items() if value_range}
-        best, country = (
-            Candidate.on(replay, calendar, self.conditions, varying),
-            self.settings.city.country,
-        )
-        if country and self.settings.forecast.holidays == "auto":
-            best, note = try_holidays(best, replace(calendar, holidays_of=country), self.conditions)
-            notes.append(note)
-        elif not country and self.settings.forecast.holidays != "never":
-            notes.append("Public holidays are not used: city.country is not set.")
-        best, condition_notes = try_conditions(best)
-        return best, notes + condition_notes
-
-    def _notes_on_data(self, replay: Replay) -> list[str]:
+    def _notes_on_data(self, validation: Validation | None) -> list[str]:
         amount = duration_in_words(self.end - self.start)
-        if not replay.is_enough:
+        if validation is None:
             return [
-                f"The fit rests on {amount} of data, too little to validate. The adaptive method "
-                "keeps its starting weights, and no interval is calibrated."
+                f"The fit rests on {amount} of data, too little to validate. The methods keep "
+                "their starting values, and no interval is calibrated."
             ]
         if self.end - self.start < 2 * WEEK - self.history.step:
             return [f"The fit rests on only {amount} of data. Fit again when there are two weeks."]
         return []
 
 
-def _forecasts_of_the_others(models: FittedModels, evidence: Evidence) -> dict[Method, FloatArray]:
-    found = thesis_forecasts(evidence, models.thesis, models.calendar.timezone, models.thesis_scale)
-    return {"dbafs": thesis_means(found, evidence), **flat_forecasts(evidence)}
+def _fit(
+    method: Method, training: Training, trial: Training | None, validation: Validation | None
+) -> _Fitted:
+    score = calibration = None
+    if trial and validation:
+        # Through its stored form, so that the validation meets what a forecast will.
+        model = from_document(method.model_type, _document(method.fit(trial)))
+        score, calibration = validation.judge(method, model)
+    return _Fitted(_document(method.fit(training)), score, calibration)
+
+
+def _document(model: Any) -> dict[str, Any]:
+    return json_object(model) if isinstance(model, dict) else to_document(model)

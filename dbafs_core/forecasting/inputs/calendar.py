@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dbafs_core.arrays import BoolArray, IntArray
+from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.clock import MINUTES_PER_DAY, epoch_minutes, from_epoch_minutes
 from dbafs_core.errors import DbafsError
 
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 DAY_STARTS_AT_MINUTE = 4 * 60
 """The small hours of Saturday belong to Friday night."""
+
+TURN_MINUTES = 120
+"""One day fades into the next over so long on either side, so that no forecast has a step."""
 
 FINEST_SLOT_MINUTES = 5
 _EPOCH = date(1970, 1, 1)
@@ -29,6 +32,19 @@ class Days:
     cells: IntArray
     weekday: IntArray
     day_off: BoolArray
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """For a row of steps: the local hour, and from 0 to 1 how much each belongs to a day off."""
+
+    hour: FloatArray
+    day_off: FloatArray
+
+    def phases(self, steps: IntArray | int) -> list[FloatArray]:
+        """The time of day as a sine and a cosine."""
+        angle = self.hour[np.maximum(steps, 0)] * np.pi / 12
+        return [np.sin(angle), np.cos(angle)]
 
 
 @dataclass(frozen=True)
@@ -58,6 +74,14 @@ class Calendar:
         if self.holidays_of:
             weekday = np.where(self._is_holiday(day_numbers), self.weekend[-1], weekday)
         return Days(slots, cells, weekday, np.isin(weekday, self.weekend))
+
+    def clock(self, minutes: IntArray, step_minutes: int) -> Clock:
+        """For one row of evenly spaced epoch minutes."""
+        days, reach = self.days(minutes[None], step_minutes), TURN_MINUTES // step_minutes
+        day_off = np.pad(days.day_off[0, days.cells[0] // days.slots], reach, mode="edge")
+        faded = np.convolve(day_off, np.ones(2 * reach + 1), mode="valid") / (2 * reach + 1)
+        wall = self._clock_minutes(minutes[None], step_minutes)[0] + DAY_STARTS_AT_MINUTE
+        return Clock(wall % MINUTES_PER_DAY / 60, faded)
 
     def touches_holiday(self, minutes: IntArray, step_minutes: int) -> BoolArray:
         """For each row, whether it holds a holiday that would otherwise be a working day."""

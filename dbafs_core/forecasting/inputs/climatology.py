@@ -10,9 +10,6 @@ from dbafs_core.forecasting.inputs.evidence import Evidence, mean_of_known
 from dbafs_core.forecasting.inputs.profiles import USUAL, Kernel, Profiler, recent_means
 from dbafs_core.forecasting.intervals.distribution import LEVELS
 
-ON_THE_SPOT_M = 12.0
-"""About the error of GPS. A request this close to a vehicle tends to be its next rider's."""
-
 SPREAD_KERNEL = Kernel(60, 0.3)
 UNKNOWN_SPREAD = 0.31
 """Between two random scatterings of a fleet, √distance differs by about this × √mean distance."""
@@ -38,7 +35,7 @@ class Climatology:
     level_m: FloatArray
     neighbours_level_m: FloatArray
     ceiling_m: FloatArray
-    on_the_spot: FloatArray
+    leaving: FloatArray
     spread: FloatArray
     overall_spread: FloatArray
     recent_spread: FloatArray
@@ -67,7 +64,7 @@ def find_climatology(evidence: Evidence, profiler: Profiler) -> Climatology:
         level_m=usual.level,
         neighbours_level_m=neighbours_level_m,
         ceiling_m=_CEILING_TIMES_FARTHEST * np.fmax.reduce(seen_m, axis=1, keepdims=True),
-        on_the_spot=np.exp(-((evidence.last_m[:, None] / ON_THE_SPOT_M) ** 2)),
+        leaving=evidence.leaving[:, None],
         spread=trust * spread.future + (1 - trust) * guess,
         overall_spread=trust * spread.level + (1 - trust) * guess,
         recent_spread=trust * recent + (1 - trust) * guess,

@@ -1,13 +1,20 @@
 """All that a forecast may know: the steps up to its origin, and nothing later."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.clock import MINUTES_PER_DAY, from_epoch_minutes
+
+VALUES_PER_BATCH = 70_000
+"""Requests times steps. Batches of this size stay in the processor's cache."""
+
+Rows = TypeVar("Rows")
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,12 +23,14 @@ class Evidence:
 
     All are metres to a vehicle, NaN in gaps: from the place to the nearest (`metres`) and the
     second nearest (`second_m`), and the means of the cells around it and of the whole city.
+    `leaving` runs from 0 to 1: how surely the nearest vehicle is about to be taken.
     """
 
     origin_minutes: IntArray
     step_minutes: int
     clusters: IntArray
     offset_m: FloatArray
+    leaving: FloatArray
     metres: FloatArray
     second_m: FloatArray
     neighbours_m: FloatArray
@@ -65,8 +74,27 @@ class Evidence:
     def past_times(self, row: int) -> pd.DatetimeIndex:
         return from_epoch_minutes(self.minutes[row, : self.steps])
 
-    def future_times(self, row: int) -> pd.DatetimeIndex:
-        return from_epoch_minutes(self.minutes[row, self.steps :])
+    def batches(self) -> list["Evidence"]:
+        size = max(1, VALUES_PER_BATCH // self.steps)
+        return [take(self, slice(first, first + size)) for first in range(0, len(self), size)]
+
+
+def take(table: Rows, rows: BoolArray | slice) -> Rows:
+    """The same dataclass with some rows of each of its arrays."""
+    return replace(table, **{name: each[rows] for name, each in _arrays(table).items()})  # type: ignore[type-var]
+
+
+def join(parts: Sequence[Rows]) -> Rows:
+    """The same dataclass with the rows of all parts."""
+    joined = {
+        name: np.concatenate([vars(each)[name] for each in parts]) for name in _arrays(parts[0])
+    }
+    return replace(parts[0], **joined)  # type: ignore[type-var]
+
+
+def _arrays(table: Any) -> dict[str, Any]:
+    values = {field.name: getattr(table, field.name) for field in fields(table)}
+    return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 
 def mean_of_known(values: FloatArray, axis: int) -> FloatArray:

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from dbafs_core.arrays import FloatArray
+from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.clock import MINUTES_PER_DAY
-from dbafs_core.forecasting.inputs.calendar import Days
+from dbafs_core.forecasting.inputs.calendar import TURN_MINUTES, Days
 
 HALF_LIFE_DAYS = 14
 PRIOR_DAYS = 0.1
@@ -50,6 +50,7 @@ class Profiler:
         self._steps_per_slot = (days.cells.shape[1] - steps) / days.slots
         today = days.cells[:, steps - 1 : steps] // days.slots
         self._recency = 0.5 ** ((today - np.arange(day_count)) / HALF_LIFE_DAYS)
+        self._turning_cells, self._turning_share = self._across_the_turn()
 
     def profiles(
         self, series: FloatArray, *kernels: Kernel, fallback: FloatArray | None = None
@@ -65,9 +66,20 @@ class Profiler:
             mixed = (self._day_weights(kernel) @ totals).reshape(-1, self._days.slots)
             smoother = _smoother(self._days.slots, kernel.bandwidth_minutes)
             sums, days_seen = (mixed @ smoother).reshape(totals.shape)
-            usual = ((sums + PRIOR_DAYS * prior) / (days_seen + PRIOR_DAYS)).ravel()[self._cells]
-            found.append(Profile(usual[:, : self._steps], usual[:, self._steps :], level))
+            usual = ((sums + PRIOR_DAYS * prior) / (days_seen + PRIOR_DAYS)).ravel()
+            past, future = np.hsplit(usual[self._cells], [self._steps])
+            future = future + self._turning_share * (usual[self._turning_cells] - future)
+            found.append(Profile(past, future, level))
         return found
+
+    def _across_the_turn(self) -> tuple[IntArray, FloatArray]:
+        """For each lag, its time on the day across the nearest turn, and that day's share in it."""
+        _, day_count, slots = self._shape
+        day, slot = np.divmod(self._days.cells[:, self._steps :], slots)
+        other_day = np.clip(day + np.where(slot < slots / 2, -1, 1), 0, day_count - 1)
+        from_turn_minutes = np.minimum(slot + 0.5, slots - slot - 0.5) * MINUTES_PER_DAY / slots
+        share = np.maximum(1 - from_turn_minutes / TURN_MINUTES, 0) / 2
+        return self._cells[:, self._steps :] + (other_day - day) * slots, share
 
     def _by_cell(self, values: FloatArray) -> FloatArray:
         sums = np.bincount(self._past_cells, values.ravel(), int(np.prod(self._shape)))

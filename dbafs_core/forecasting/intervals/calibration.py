@@ -19,8 +19,8 @@ from dbafs_core.forecasting.intervals.horizons import HORIZONS_MINUTES, horizon_
 _PRIOR_QUANTILES = tuple(1.5 * NormalDist().inv_cdf(level) for level in LEVELS.tolist())
 """A normal error of mean size 1 would have 1.25. An unvalidated forecast gets a margin."""
 
-_SPOT_COVARIATE, _PRIOR_SPOT_REQUESTS = 1, 30
-"""Recorded series seldom have a vehicle on the spot, and a handful must not set its effect."""
+_LEAVING_COVARIATE, _PRIOR_LEAVING_REQUESTS = 1, 30
+"""Recorded series seldom show a vehicle being taken, and a handful must not set its effect."""
 
 _PRIOR_DAYS = 0.25
 _PRIOR_REQUESTS = 10
@@ -57,7 +57,9 @@ class Calibration:
         roots = np.sqrt(forecast_m)[..., None] + size[..., None] * scaled
         ceiling_m = np.maximum(climatology.ceiling_m, forecast_m)[..., None]
         learned_m = np.minimum(np.maximum(roots, 0) ** 2, ceiling_m)
-        return Distribution(forecast_m, _widened_by_own_errors(learned_m, climatology))
+        return Distribution.from_quantiles(
+            forecast_m, _widened_by_own_errors(learned_m, climatology)
+        )
 
 
 def _widened_by_own_errors(learned_m: FloatArray, climatology: Climatology) -> FloatArray:
@@ -85,7 +87,7 @@ def calibrate(
     shrinkage = (1 - trust) / trust
     size, covariates = _size_covariates(forecast_m, climatology)
     ridge = np.full((2, covariates.shape[-1] // 2), 0.02 * shrinkage)
-    ridge[:, _SPOT_COVARIATE] += _PRIOR_SPOT_REQUESTS / requests
+    ridge[:, _LEAVING_COVARIATE] += _PRIOR_LEAVING_REQUESTS / requests
     coefficients = _fit_sizes(covariates[used], np.abs(errors / size)[used], ridge.ravel())
     size = size * _factor(covariates, coefficients)
     scaled, shares = (errors / size)[used], horizon_shares(climatology.minutes_ahead[used])
@@ -112,7 +114,7 @@ def _size_covariates(
     spreads = climatology.spread, climatology.overall_spread, climatology.recent_spread
     others = *spreads, _typical_spread(climatology.level_m), _typical_spread(forecast_m)
     ratios = [np.log((other + _SMALLEST_SPREAD) / size) for other in others]
-    covariates = np.stack(np.broadcast_arrays(1.0, climatology.on_the_spot, *ratios), axis=-1)
+    covariates = np.stack(np.broadcast_arrays(1.0, climatology.leaving, *ratios), axis=-1)
     short_term = np.exp(-climatology.minutes_ahead / _SHORT_TERM_MINUTES)[..., None]
     return size, np.concatenate([covariates, covariates * short_term], axis=-1)
 

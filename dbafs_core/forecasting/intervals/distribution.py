@@ -1,9 +1,10 @@
-"""A predictive distribution of the distance, held as quantiles."""
+"""A predictive distribution of the distance."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.errors import DbafsError
@@ -13,26 +14,65 @@ LEVELS = np.array(
 )
 """Stored calibrations hold a quantile for each of these."""
 
-_KNOT_LEVELS = np.concatenate([[0], LEVELS, [1]])
+CRPS_CUT_OFF_M = 600
+"""Nobody walks further, so it does not matter by how much a longer distance is missed."""
+
+CRPS_WALKS_M = np.arange(10.0, CRPS_CUT_OFF_M, 20)
 
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """Forecasts of any shape, and their quantiles at `LEVELS` along one more axis."""
+    """Forecasts of any shape, each with its chance of a vehicle within any walk.
+
+    Attributes
+    ----------
+    forecast_m : numpy.ndarray
+        The expected distances in metres.
+    knots_m, knot_chances : numpy.ndarray
+        With one more axis: rising walks from 0 m, and the chances within them, which rise from 0
+        to 1. Straight lines join them.
+    slides : bool
+        Whether an interval that misses the forecast slides toward it, rather than stretches.
+    """
 
     forecast_m: FloatArray
-    quantiles_m: FloatArray
+    knots_m: FloatArray
+    knot_chances: FloatArray
+    slides: bool = False
+
+    @classmethod
+    def from_quantiles(cls, forecast_m: FloatArray, quantiles_m: FloatArray) -> "Distribution":
+        """From quantiles at `LEVELS`, continued down to 0 m and up to twice the last one."""
+        farthest = quantiles_m[..., -1:]
+        knots_m = np.concatenate([0 * farthest, quantiles_m, 2 * farthest], axis=-1)
+        chances = np.broadcast_to(np.concatenate([[0], LEVELS, [1]]), knots_m.shape)
+        return cls(forecast_m, knots_m, chances, slides=True)
+
+    @classmethod
+    def from_chances(cls, knots_m: FloatArray, knot_chances: FloatArray) -> "Distribution":
+        """From curves, whose means become the forecasts. `knots_m` may broadcast."""
+        beyond = 1 - (knot_chances[..., 1:] + knot_chances[..., :-1]) / 2
+        mean_m = np.sum(beyond * np.diff(knots_m), axis=-1, dtype=float)
+        return cls(mean_m, np.broadcast_to(knots_m, knot_chances.shape), knot_chances)
+
+    def __getitem__(self, index: Any) -> "Distribution":
+        arrays = self.forecast_m, self.knots_m, self.knot_chances
+        return Distribution(*(each[index] for each in arrays), self.slides)  # type: ignore[call-arg, arg-type]
 
     def bounds_m(self, level: float) -> tuple[FloatArray, FloatArray]:
-        """An interval that holds a share such as 0.8 or 0.95, and the forecast.
+        """An interval that holds the forecast, and at least a share such as 0.8 or 0.95.
 
-        It is the central one, or slides from there as far as the forecast needs.
+        It is the central one, wherever that holds the forecast.
         """
         if not 0 < level <= 0.99:
             raise DbafsError(f"An interval's level lies above 0 and up to 0.99, not at {level}.")
-        rank = self._forecast_rank
-        below = np.clip(np.clip(0.5 - level / 2, rank - level, rank), 0, 1 - level)
-        lower, upper = self._quantile_m(below), self._quantile_m(below + level)
+        below = np.full(np.shape(self.forecast_m), 0.5 - level / 2)
+        if self.slides:
+            rank = np.nan_to_num(_along(self.knots_m, self.knot_chances, self.forecast_m))
+            below = np.clip(np.clip(below, rank - level, rank), 0, 1 - level)
+        lower, upper = (
+            _along(self.knot_chances, self.knots_m, at) for at in (below, below + level)
+        )
         return np.minimum(lower, self.forecast_m), np.maximum(upper, self.forecast_m)
 
     def bounds_by_name(self) -> dict[str, FloatArray]:
@@ -51,25 +91,25 @@ class Distribution:
         """The probability of a vehicle within `walk_m`."""
         if not walk_m >= 0:
             raise DbafsError(f"A walk is 0 metres or more, not {walk_m}.")
-        return self._rank(walk_m)
+        return _along(self.knots_m, self.knot_chances, np.array(walk_m, float))
 
-    @cached_property
-    def _knots_m(self) -> FloatArray:
-        """Straight lines join the quantiles, down to 0 m and up to twice the last one."""
-        farthest = self.quantiles_m[..., -1:]
-        return np.concatenate([0 * farthest, self.quantiles_m, 2 * farthest], axis=-1)
+    def chances_within(self, walks_m: ArrayLike) -> FloatArray:
+        """The same for several walks, along a new last axis."""
+        return np.stack([self.chance_within(each) for each in np.ravel(walks_m)], axis=-1)
 
-    @cached_property
-    def _forecast_rank(self) -> FloatArray:
-        return np.nan_to_num(self._rank(self.forecast_m[..., None]))
+    def crps_m(self, observed_m: FloatArray) -> FloatArray:
+        """The Brier score of the chances, integrated over walks up to 600 m. NaN if unobserved."""
+        errors = self.chances_within(CRPS_WALKS_M) - (observed_m[..., None] <= CRPS_WALKS_M)
+        return np.where(np.isnan(observed_m), np.nan, CRPS_CUT_OFF_M * np.mean(errors**2, axis=-1))
 
-    def _rank(self, metres: FloatArray | float) -> FloatArray:
-        widths = np.maximum(np.diff(self._knots_m), 1e-9)
-        passed = np.clip((metres - self._knots_m[..., :-1]) / widths, 0, 1)
-        return np.minimum(passed @ np.diff(_KNOT_LEVELS), 1)
 
-    def _quantile_m(self, levels: FloatArray) -> FloatArray:
-        position = np.interp(levels, _KNOT_LEVELS, np.arange(len(_KNOT_LEVELS)))
-        knot = np.minimum(position.astype(int), len(LEVELS))
-        ends = np.take_along_axis(self._knots_m, knot[..., None] + np.arange(2), axis=-1)
-        return ends[..., 0] + (position - knot) * (ends[..., 1] - ends[..., 0])
+def _along(known_x: FloatArray, known_y: FloatArray, x: FloatArray) -> FloatArray:
+    """`np.interp` along the last axis. Where the curve jumps, it gives the top."""
+    passed = np.sum(known_x <= x[..., None], axis=-1, keepdims=True)
+    ends = np.clip(passed, 1, known_x.shape[-1] - 1) + np.array([-1, 0])
+    (left, right), (low, high) = (
+        np.moveaxis(np.take_along_axis(each, ends, axis=-1).astype(float), -1, 0)
+        for each in (known_x, known_y)
+    )
+    share = np.where(x >= right, 1, np.clip((x - left) / np.maximum(right - left, 1e-12), 0, 1))
+    return low + share * (high - low)

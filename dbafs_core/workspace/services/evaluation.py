@@ -26,8 +26,6 @@ from dbafs_core.evaluation.requests import (
 from dbafs_core.evaluation.tabulation import joined, tabulate
 from dbafs_core.forecasting.fitting.models import FittedModels
 from dbafs_core.forecasting.forecast_loop import ForecastLoop
-from dbafs_core.forecasting.intervals.distribution import Distribution
-from dbafs_core.forecasting.methods.forecaster import METHODS
 from dbafs_core.history import PositionHistory
 from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, part, silent
@@ -266,7 +264,8 @@ class Evaluation:
         for first in range(0, count, REQUESTS_AT_ONCE):
             some = requests.iloc[first : first + REQUESTS_AT_ONCE]
             share = part(progress, first / count, (first + len(some)) / count)
-            found = _distributions(fit.loop, some, share)
+            asked = some.assign(taken=kind == "pickups")
+            found = fit.loop.distributions(asked, fit.loop.methods, share)
             parts.append(tabulate(some, observed_m[some.index], found, history.step))
         forecasts, tallies = joined(parts)
         if not np.isfinite(forecasts["observed_m"] - forecasts["forecast_m"]).any():
@@ -288,19 +287,3 @@ class Evaluation:
             tallies=tallies,
         )
         return replace(backtest, notes=checks.notes_on(backtest, outside_m, offset_m))
-
-
-def _distributions(
-    loop: ForecastLoop, requests: pd.DataFrame, progress: Progress
-) -> dict[str, Distribution]:
-    batches = list(loop.gatherer.batches(requests.reset_index(drop=True)))
-    job = partial(loop.forecaster.predict, methods=METHODS)
-    found = loop.executor.map(job, [each.evidence for each in batches], progress, "Forecasting")
-    order = np.argsort(np.concatenate([each.rows for each in batches]))
-    return {
-        method: Distribution(
-            np.concatenate([each[method].distribution.forecast_m for each in found])[order],
-            np.concatenate([each[method].distribution.quantiles_m for each in found])[order],
-        )
-        for method in METHODS
-    }

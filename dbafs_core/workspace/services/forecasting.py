@@ -1,8 +1,10 @@
 """Fits a city's models, keeps them, and answers requests for forecasts."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,43 +12,66 @@ import shapely
 from numpy.typing import ArrayLike
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.clock import MINUTE, WEEK, TimeLike
+from dbafs_core.clock import MINUTE, WEEK, TimeLike, epoch_minute
 from dbafs_core.clustering import Clusters
 from dbafs_core.errors import DbafsError, NotReadyError, OutsideAreaError
 from dbafs_core.forecasting.fitting.model_loop import ModelLoop
 from dbafs_core.forecasting.fitting.models import FittedModels
 from dbafs_core.forecasting.forecast_loop import ForecastLoop
+from dbafs_core.forecasting.inputs.calendar import Calendar
 from dbafs_core.forecasting.inputs.conditions import Conditions
 from dbafs_core.forecasting.inputs.gathering import Gatherer
-from dbafs_core.forecasting.methods.forecaster import METHODS, Forecaster, check_method
+from dbafs_core.forecasting.inputs.requests import Context
+from dbafs_core.forecasting.methods.fleet.model import FleetModel
 from dbafs_core.forecasting.results import Forecast, PlaceForecasts
 from dbafs_core.geography import to_wgs84
+from dbafs_core.history import FleetChoice, PositionHistory
+from dbafs_core.history.availability import WHOLE_FLEET
 from dbafs_core.history.base import as_places
 from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, silent
-from dbafs_core.settings.forecasting import Method
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.staleness import stale_notes
 from dbafs_core.workspace.stored import models as stored_models
+
+if TYPE_CHECKING:
+    from dbafs_core.forecasting.methods.fleet.turnover import Turnover
 
 EDGE_TOLERANCE_DEGREES = 0.0005
 """About 50 m: GPS puts vehicles that stand on the boundary to either side of it."""
 
 
 class Forecasting:
+    """Fits and forecasts, as `Workspace.forecasting`. Times that come back are UTC."""
+
     def __init__(self, city: City) -> None:
         self._city = city
-        self._models, self._conditions = Memo(1), Memo(1)
+        self._models, self._conditions, self._loops = Memo(1), Memo(1), Memo(2)
 
     def fit(self, until: TimeLike | None = None, progress: Progress = silent) -> FittedModels:
-        """Run the model loop on the latest weeks up to `until`, and store its result."""
+        """Validate, calibrate and fit every method on the latest weeks, and store the result.
+
+        Parameters
+        ----------
+        until : str or datetime, optional
+            Learn from nothing later. By default the end of the data.
+        progress : callable, optional
+
+        Returns
+        -------
+        FittedModels
+
+        Raises
+        ------
+        NotReadyError
+            If there are no clusters.
+        """
         self._city.require_writable()
         models = self.model_loop(until).run(progress)
         stored_models.save_models(self._city.store, models)
         return models
 
     def model_loop(self, until: TimeLike | None = None) -> ModelLoop:
-        """The loop that `fit` runs."""
         city, settings = self._city, self._city.settings
         clusters = city.clusters()
         start, end = city.training_period(settings.forecast.training_weeks, until)
@@ -54,39 +79,58 @@ class Forecasting:
         return ModelLoop(history, clusters, start, end, settings, conditions, city.executor)
 
     def forecast_loop(
-        self, models: FittedModels | None = None, clusters: Clusters | None = None
+        self,
+        models: FittedModels | None = None,
+        clusters: Clusters | None = None,
+        fleet: FleetChoice = WHOLE_FLEET,
     ) -> ForecastLoop:
-        """The loop behind every forecast, by default on the stored models and clusters."""
         city, settings = self._city, self._city.settings
         models, clusters = models or self.models(), clusters or city.clusters()
-        window = settings.forecast.history_weeks * WEEK
-        gatherer = Gatherer(
-            city.history(), clusters.grid, clusters.labels, models.city_cells, window
+        history, conditions = city.history(fleet), self._stored_conditions()
+
+        def make() -> ForecastLoop:
+            window = settings.forecast.history_weeks * WEEK
+            gatherer = Gatherer(history, clusters.grid, clusters.labels, models.city_cells, window)
+            inputs = models.calendar, conditions, models.condition_ranges
+            return ForecastLoop(Context(gatherer, settings, *inputs, city.executor), models)
+
+        # A kept loop holds its models, so their id is not reused.
+        return self._loops.get(
+            (id(models), clusters.fingerprint, history, conditions, settings), make
         )
-        gaussian = settings.forecast.dbafs_intervals == "gaussian"
-        forecaster = Forecaster(models, self._stored_conditions(), settings.thesis.scale, gaussian)
-        return ForecastLoop(gatherer, forecaster, city.executor)
 
     def models(self) -> FittedModels:
-        """The stored models, if they still fit the clusters, the step and the time zone."""
+        """The stored models.
+
+        Raises
+        ------
+        NotReadyError
+            If there are none, or the clusters, step, metric or time zone have changed since.
+        """
         city = self._city
         clusters, revision = city.clusters(), city.store.results.revision(stored_models.MODELS_KIND)
         models = self._models.get(revision, lambda: stored_models.load_models(city.store))
         if models is None:
             raise NotReadyError("The city has no models yet. Run `dbafs fit`.")
+        history = city.history()
         for what, fitted, present in (
             ("clusters have", models.clusters_fingerprint, clusters.fingerprint),
-            ("step has", models.step_minutes * MINUTE, city.history().step),
+            ("step has", models.step_minutes * MINUTE, history.step),
+            ("metric has", models.metric_fingerprint, history.metric.fingerprint),
             ("time zone has", models.calendar.timezone, city.timezone),
         ):
             if fitted != present:
-                raise NotReadyError(f"The {what} changed since the last fit. Run `dbafs fit`.")
+                raise NotReadyError(f"The {what} changed since the last fit. Run `dbafs update`.")
         return models
 
-    def default_method(self) -> Method:
-        """The setting's or, where that is "auto", the winner of the validation."""
-        chosen = self._city.settings.forecast.method
-        return self.models().default_method if chosen == "auto" else chosen
+    def methods(self) -> list[str]:
+        """The names of the methods that are fitted here and installed."""
+        return self.models().methods
+
+    def default_method(self) -> str:
+        """The setting's, if it is fitted and installed, or else the winner of the validation."""
+        chosen, models = self._city.settings.forecast.method, self.models()
+        return chosen if chosen in models.methods else models.default_method
 
     def forecast(
         self,
@@ -97,12 +141,13 @@ class Forecasting:
         now: TimeLike | None = None,
         method: str | None = None,
         crs: str | None = None,
+        taken: bool = False,
+        operator: str | None = None,
+        vehicle_type: str | None = None,
     ) -> Forecast:
-        """The distance to the nearest vehicle `at` a time up to a day after `now`.
-
-        `now` is by default the last snapshot, and `at` the step after it.
-        """
-        loop, (lat, lon) = self.forecast_loop(), to_wgs84(lat, lon, crs)
+        """The same as `Workspace.forecast`."""
+        choice = FleetChoice(operator, vehicle_type)
+        loop, (lat, lon) = self.forecast_loop(fleet=choice), to_wgs84(lat, lon, crs)
         area = self._city.clusters().area
         if not shapely.dwithin(area, shapely.Point(lon, lat), EDGE_TOLERANCE_DEGREES):
             west, south, east, north = area.bounds
@@ -111,35 +156,100 @@ class Forecasting:
                 f"lies within latitudes {south:.3f} to {north:.3f} and longitudes {west:.3f} to "
                 f"{east:.3f}."
             )
-        forecast = loop.one_place(lat, lon, self._now(now), self._method(method))
-        forecast = replace(forecast, notes=stale_notes(self._city, now) + forecast.notes)
-        return forecast if at is None else forecast.at(at)
+        found = loop.one_place(lat, lon, self._now(now), method or self.default_method(), taken)
+        history = loop.context.gatherer.history
+        choice = history.fleet if isinstance(history, PositionHistory) else choice
+        found = replace(
+            found,
+            operator=choice.operator,
+            vehicle_type=choice.vehicle_type,
+            noun=self._city.vehicle_noun(choice),
+            notes=self._notes(now, method) + found.notes,
+        )
+        return found if at is None else found.at(at)
 
     def forecast_places(
-        self, lat: ArrayLike, lon: ArrayLike, now: TimeLike | None = None, method: str | None = None
+        self,
+        lat: ArrayLike,
+        lon: ArrayLike,
+        now: TimeLike | None = None,
+        method: str | None = None,
+        *,
+        taken: bool = False,
+        operator: str | None = None,
+        vehicle_type: str | None = None,
     ) -> PlaceForecasts:
-        """The day after `now` at many places. Each gets the cluster of its nearest cell."""
-        places = _checked_places(lat, lon)
-        found = self.forecast_loop().places(*places, self._now(now), self._method(method))
-        return replace(found, notes=stale_notes(self._city, now) + found.notes)
+        """The day after `now` at many places, which may lie outside the area.
+
+        Parameters
+        ----------
+        lat, lon : array_like
+            Degrees, as many of one as of the other.
+        now, method, taken, operator, vehicle_type
+            As in `Workspace.forecast`.
+
+        Returns
+        -------
+        PlaceForecasts
+        """
+        places, loop = (
+            _checked_places(lat, lon),
+            self.forecast_loop(fleet=FleetChoice(operator, vehicle_type)),
+        )
+        found = loop.places(*places, self._now(now), method or self.default_method(), taken)
+        return replace(found, notes=self._notes(now, method) + found.notes)
 
     def forecast_requests(
         self,
         requests: pd.DataFrame,
-        methods: Sequence[str] = METHODS,
+        methods: Sequence[str] | None = None,
         progress: Progress = silent,
     ) -> pd.DataFrame:
-        """The day after each of the `requests` (time with a zone, lat, lon), by each method.
+        """The day after each request, each from its own past.
 
-        Columns: request (its position, from 0), method, time, lag, forecast_m and the four bounds.
+        Parameters
+        ----------
+        requests : pandas.DataFrame
+            `time` with a zone, `lat` and `lon`; and `taken`, if true where the nearest vehicle is
+            about to be taken.
+        methods : sequence of str, optional
+            By default all that are fitted.
+        progress : callable, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+            request (its position, from 0), method, time, lag, forecast_m, lower_80, upper_80,
+            lower_95 and upper_95. NaN for a request without history.
         """
         _checked_places(requests["lat"], requests["lon"])
         if not isinstance(requests["time"].dtype, pd.DatetimeTZDtype) or requests["time"].hasnans:
             raise DbafsError("Every request needs a time, with a time zone.")
-        if not methods:
-            raise DbafsError(f"Name at least one method of: {', '.join(METHODS)}.")
-        chosen = [check_method(name) for name in dict.fromkeys(methods)]
-        return self.forecast_loop().requests(requests, chosen, progress)
+        loop = self.forecast_loop()
+        if not (chosen := list(dict.fromkeys(loop.methods if methods is None else methods))):
+            raise DbafsError(f"Name at least one method of: {', '.join(loop.methods)}.")
+        return loop.requests(requests, chosen, progress)
+
+    def turnover(self, now: pd.Timestamp, fleet: FleetChoice = WHOLE_FLEET) -> "Turnover | None":
+        # Plans need no fit, and a replay must not use one that has seen its outcome.
+        from dbafs_core.forecasting.methods.fleet.method import turnover_at
+        from dbafs_core.forecasting.methods.fleet.moment import read_record
+        from dbafs_core.forecasting.methods.fleet.turnover import Turnover
+
+        city, history = self._city, self._city.history(fleet).until(now)
+        if not isinstance(history, PositionHistory):
+            return None
+        origin = epoch_minute(now.floor(history.step))
+        with suppress(NotReadyError):
+            loop = self.forecast_loop(fleet=fleet)
+            if "fleet" in loop.methods and loop.models.end <= now:
+                return turnover_at(loop.models.model("fleet"), loop.context_at(now), origin)
+        lat = history.sample(history.last - WEEK, history.last, 3)[0]
+        model = FleetModel(round(float(np.median(lat)), 1) if len(lat) else 0.0)
+        calendar = Calendar.for_country(city.timezone, city.settings.city.country)
+        record = read_record(history, np.array([origin]), model.city_lat, calendar, None, {})
+        moment = record and record.moment(origin)
+        return moment and Turnover(moment, model)
 
     def conditions(self) -> pd.DataFrame | None:
         """The hourly table of weather or events, by UTC time."""
@@ -147,7 +257,18 @@ class Forecasting:
         return None if stored is None else stored.table.copy()
 
     def add_conditions(self, source: Path | str | pd.DataFrame) -> pd.DataFrame:
-        """Add a table with a time column and columns of numbers. Its values replace older ones."""
+        """Add hours of weather or events, which the next fit uses if they help.
+
+        Parameters
+        ----------
+        source : path or pandas.DataFrame
+            A time column, and up to 12 columns of numbers. Its values replace older ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            All that is stored now.
+        """
         from dbafs_core.readers.inputs.conditions import read_conditions
 
         city = self._city
@@ -159,6 +280,7 @@ class Forecasting:
         return merged.table
 
     def clear_conditions(self) -> None:
+        """Remove the hourly table."""
         self._city.require_writable()
         self._city.store.results.delete(stored_models.CONDITIONS_KIND)
 
@@ -167,8 +289,12 @@ class Forecasting:
         revision = store.results.revision(stored_models.CONDITIONS_KIND)
         return self._conditions.get(revision, lambda: stored_models.load_conditions(store))
 
-    def _method(self, name: str | None) -> Method:
-        return self.default_method() if name is None else check_method(name)
+    def _notes(self, now: TimeLike | None, method: str | None) -> tuple[str, ...]:
+        notes, chosen = stale_notes(self._city, now), self._city.settings.forecast.method
+        if method or chosen in ("auto", *self.methods()):
+            return notes
+        lacking = f"The settings name the method {chosen!r}, which is not installed or not fitted."
+        return (*notes, f"{lacking} The winner of the validation stands in.")
 
     def _now(self, now: TimeLike | None) -> pd.Timestamp:
         return self._city.history().last if now is None else self._city.time(now)

@@ -8,7 +8,7 @@ TRUTH = stats.gamma(3, scale=80)
 
 
 def around(forecast_m):
-    return Distribution(np.array([forecast_m]), TRUTH.ppf(LEVELS)[None])
+    return Distribution.from_quantiles(np.array([forecast_m]), TRUTH.ppf(LEVELS)[None])
 
 
 def test_bounds_and_chances_are_those_of_the_distribution():

@@ -9,7 +9,7 @@ import shapely
 
 from dbafs_core import Workspace
 from dbafs_core.errors import DbafsError, NotReadyError, OutsideAreaError
-from dbafs_core.forecasting.methods.forecaster import METHODS
+from dbafs_core.forecasting.methods.registry import BUILT_IN as METHODS
 
 LAT, LON, ZONE = 37.77, -122.42, "America/Los_Angeles"
 AREA = shapely.box(LON - 0.007, LAT - 0.006, LON + 0.007, LAT + 0.006)
@@ -63,7 +63,8 @@ def city(tmp_path_factory, autumn):
 
 def test_the_method_that_knows_the_pattern_wins_the_validation(city):
     models = city.forecasting.models()
-    assert models.default_method == city.forecast(LAT, LON).method == "adaptive"
+    assert models.default_method == city.forecast(LAT, LON).method
+    assert models.default_method in ("fleet", "adaptive")
     assert models.validation["adaptive"].rmse_m < 0.85 * models.validation["mean"].rmse_m
     assert all(0.92 < score.coverage_95 < 0.99 for score in models.validation.values())
 
@@ -140,7 +141,7 @@ def test_only_the_condition_with_a_planted_effect_is_used(tmp_path):
     table = pd.DataFrame({"time": hours, "rain": rain * 2.5, "noise": noise})
     fleet = positions(hours[:-24], np.where(rain[:-24], 8, 60))
     workspace = village(tmp_path, fleet, step=60, conditions=table)
-    assert list(workspace.forecasting.models().adaptive.condition_ranges) == ["rain"]
+    assert list(workspace.forecasting.models().condition_ranges) == ["rain"]
     ahead = workspace.forecast(LAT, LON).path["forecast_m"].to_numpy()
     assert ahead[rain[-24:]].mean() > 1.7 * ahead[~rain[-24:]].mean()
     workspace.forecasting.clear_conditions()

@@ -23,7 +23,11 @@ PRIOR_WEIGHTS: Weights = {
     "level.days": (0.05, 0.1, 0.15, 0.2, 0.25, 0.25),
     "city.days": (0.05, 0.1, 0.2, 0.3, 0.4, 0.4),
 }
-"""What a city starts from, and keeps as far as it lacks the data to learn better."""
+"""What a city starts from, and keeps as far as it lacks the data to learn better.
+
+They are round values set by judgement, not estimates: the present fades within hours, and the
+recent level takes over. The study and Freiburg were known when they were set.
+"""
 
 _STEADY = ("pattern.", "neighbours.pattern", "conditions.level", "conditions.peaks")
 """Signals that are worth as much at one horizon as at another."""

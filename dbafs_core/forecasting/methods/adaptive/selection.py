@@ -1,4 +1,4 @@
-"""Learning the `adaptive` method for a city, with holidays and conditions if they help."""
+"""Learns the `adaptive` method's weights, and by them which holidays and conditions help."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,13 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.forecasting.fitting.models import AdaptiveModel
-from dbafs_core.forecasting.fitting.validation import FOLDS, Replay
-from dbafs_core.forecasting.inputs.calendar import Calendar
-from dbafs_core.forecasting.inputs.climatology import Climatology
-from dbafs_core.forecasting.inputs.conditions import Conditions
-from dbafs_core.forecasting.methods.adaptive.blend import BlendProblem
-from dbafs_core.forecasting.methods.adaptive.signals import condition_signal_names
+from dbafs_core.forecasting.fitting.replay import FOLDS, Replay
+from dbafs_core.forecasting.inputs.evidence import join
+from dbafs_core.forecasting.inputs.requests import Context
+from dbafs_core.forecasting.methods.adaptive.blend import BlendProblem, Weights
+from dbafs_core.forecasting.methods.adaptive.signals import condition_signal_names, describe
 
 MIN_CONDITION_GAIN = 0.005
 """Of the whole validation's RMSE. Less than this is easily had by luck."""
@@ -26,26 +24,23 @@ class Candidate:
     """The `adaptive` method on one calendar, with some `columns` of the conditions."""
 
     replay: Replay
-    calendar: Calendar
-    climatology: Climatology
+    context: Context
     problem: BlendProblem
     core_signals: list[str]
-    ranges: dict[str, float]
     columns: tuple[str, ...] = ()
 
     @classmethod
-    def on(
-        cls,
-        replay: Replay,
-        calendar: Calendar,
-        conditions: Conditions | None = None,
-        ranges: dict[str, float] | None = None,
-    ) -> "Candidate":
-        """With no column yet. `ranges` names those that may be added."""
-        climatology, signals = replay.describe(calendar, conditions, ranges or {})
+    def on(cls, replay: Replay, context: Context) -> "Candidate":
+        """With no column yet. Those of the context may be added."""
+        parts = [describe(batch, context) for batch in replay.requests.evidence.batches()]
+        climatology = join([each for each, _ in parts])
+        signals = {name: np.concatenate([each[name] for _, each in parts]) for name in parts[0][1]}
         problem = BlendProblem(climatology, signals, replay.outcome_m, replay.folds, replay.days)
         core = [name for name in signals if not name.startswith("conditions.")]
-        return cls(replay, calendar, climatology, problem, core, ranges or {})
+        return cls(replay, context, problem, core)
+
+    def with_columns(self, *columns: str) -> "Candidate":
+        return replace(self, columns=(*self.columns, *columns))
 
     @property
     def signals(self) -> list[str]:
@@ -60,31 +55,59 @@ class Candidate:
     def rmse_m(self) -> FloatArray:
         return self.replay.rmse_m(self.held_out_m)
 
-    def model(self) -> AdaptiveModel:
-        ranges = {column: self.ranges[column] for column in self.columns}
-        return AdaptiveModel(self.problem.weights(self.signals), ranges)
+    def weights(self) -> Weights:
+        return self.problem.weights(self.signals)
 
 
-def try_holidays(
-    plain: Candidate, calendar: Calendar, conditions: Conditions | None
-) -> tuple[Candidate, str]:
-    """The better of `plain` and the same on a `calendar` with holidays, and a note on why."""
-    replay = plain.replay
-    touched = replay.joined(
-        lambda each: calendar.touches_holiday(each.minutes[:, each.steps :], each.step_minutes)
+def choose_inputs(
+    replay: Replay, context: Context, ranges: dict[str, float]
+) -> tuple[Context, list[str]]:
+    """The context with the calendar and the columns that help, and a note on each.
+
+    They are judged on four blocks of the replay, each forecast by weights from the other three.
+    """
+    notes = [
+        f'The condition "{column}" is not used: it never varies in the training period. '
+        "For events, write 0 in the hours without one."
+        for column, value_range in ranges.items()
+        if not value_range
+    ]
+    context = replace(
+        context, condition_ranges={name: each for name, each in ranges.items() if each}
     )
+    country, holidays = context.settings.city.country, context.settings.forecast.holidays
+    if country and holidays == "auto":
+        context, note = _try_holidays(replay, context, country)
+        notes.append(note)
+    elif not country and holidays != "never":
+        notes.append("Public holidays are not used: city.country is not set.")
+    if context.condition_ranges:
+        best, condition_notes = _try_conditions(Candidate.on(replay, context))
+        context = replace(context, condition_ranges={name: ranges[name] for name in best.columns})
+        notes += condition_notes
+    return context, notes
+
+
+def _try_holidays(replay: Replay, context: Context, country: str) -> tuple[Context, str]:
+    calendar = replace(context.calendar, holidays_of=country)
+    touched = calendar.touches_holiday(replay.lag_minutes, replay.requests.step_minutes)
     if not touched.any():
-        return plain, "Public holidays are not used: the validation met none on a working day."
-    rival = Candidate.on(replay, calendar, conditions, plain.ranges)
+        return context, "Public holidays are not used: the validation met none on a working day."
+    plain, rival = (
+        Candidate.on(replay, each) for each in (context, replace(context, calendar=calendar))
+    )
     gain = _gain(plain.rmse_m[touched], rival.rmse_m[touched])
     if gain >= MIN_HOLIDAY_GAIN and rival.rmse_m.mean() < plain.rmse_m.mean():
-        return rival, f"Public holidays count as days off: that cut their error by {gain:.1%}."
-    return plain, "Public holidays are not used: they did not help in validation."
+        return (
+            rival.context,
+            f"Public holidays count as days off: that cut their error by {gain:.1%}.",
+        )
+    return context, "Public holidays are not used: they did not help in validation."
 
 
-def try_conditions(candidate: Candidate) -> tuple[Candidate, list[str]]:
+def _try_conditions(candidate: Candidate) -> tuple[Candidate, list[str]]:
     """Add the best column for as long as one helps, and say what became of each."""
-    notes, unused = [], list(candidate.ranges)
+    notes, unused = [], list(candidate.context.condition_ranges)
     while rivals := _helpful_additions(candidate, unused):
         best = min(rivals, key=lambda rival: rival.rmse_m.mean())
         gain, column = _gain(candidate.rmse_m, best.rmse_m), best.columns[-1]
@@ -103,7 +126,7 @@ def _helpful_additions(candidate: Candidate, columns: list[str]) -> list[Candida
         gain = _gain(candidate.rmse_m, rival.rmse_m)
         return gain >= MIN_CONDITION_GAIN and bool(np.sum(by_fold > 0) >= FOLDS / 2)
 
-    rivals = [replace(candidate, columns=(*candidate.columns, column)) for column in columns]
+    rivals = [candidate.with_columns(column) for column in columns]
     return [rival for rival in rivals if helps(rival)]
 
 

@@ -6,7 +6,12 @@ All scale with the distances themselves, so that their weights still hold when t
 import numpy as np
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.forecasting.inputs.climatology import GPS_NOISE_M, Climatology
+from dbafs_core.forecasting.inputs.climatology import (
+    GPS_NOISE_M,
+    Climatology,
+    find_climatology,
+    profiler_for,
+)
 from dbafs_core.forecasting.inputs.evidence import Evidence
 from dbafs_core.forecasting.inputs.profiles import (
     USUAL,
@@ -16,6 +21,7 @@ from dbafs_core.forecasting.inputs.profiles import (
     latest,
     recent_means,
 )
+from dbafs_core.forecasting.inputs.requests import Context
 
 Signals = dict[str, FloatArray]
 """By name, shape (requests, lags) or (requests, 1). NaN where the data is lacking."""
@@ -30,6 +36,18 @@ _FLOOR_M = 5.0
 _MAX_EXCESS = 3.0
 _CONDITION_GAIN = 3.0
 """Makes a rare event as large as the other signals, so that the ridge treats it alike."""
+
+
+def describe(evidence: Evidence, context: Context) -> tuple[Climatology, Signals]:
+    """The climatology and every signal, with those of the context's conditions."""
+    profiler = profiler_for(evidence, context.calendar)
+    climatology = find_climatology(evidence, profiler)
+    signals = find_signals(evidence, profiler, climatology)
+    if context.conditions is not None:
+        for column, value_range in context.condition_ranges.items():
+            values = context.conditions.values(column, evidence.minutes) / value_range
+            signals |= condition_signals(column, values, evidence, profiler, climatology)
+    return climatology, signals
 
 
 def find_signals(evidence: Evidence, profiler: Profiler, climatology: Climatology) -> Signals:
@@ -49,7 +67,7 @@ def find_signals(evidence: Evidence, profiler: Profiler, climatology: Climatolog
         excess = _excess(series, profile, np.array(list(half_lives.values())) / step)
         for column, name in enumerate(half_lives):
             signals[f"{source}.{name}"] = excess[:, column, None] * usual.future
-    return signals | _present(evidence, usual, climatology.on_the_spot)
+    return signals | _present(evidence, usual, climatology.leaving)
 
 
 def _excess(series: FloatArray, profile: Profile, half_lives_steps: FloatArray) -> FloatArray:
@@ -59,7 +77,7 @@ def _excess(series: FloatArray, profile: Profile, half_lives_steps: FloatArray) 
     return np.minimum(excess, _MAX_EXCESS)
 
 
-def _present(evidence: Evidence, usual: Profile, on_the_spot: FloatArray) -> Signals:
+def _present(evidence: Evidence, usual: Profile, leaving: FloatArray) -> Signals:
     """What the vehicles that stand nearest now say."""
     anomalies = evidence.metres - usual.past
     last = latest(anomalies)
@@ -67,13 +85,13 @@ def _present(evidence: Evidence, usual: Profile, on_the_spot: FloatArray) -> Sig
     second = latest(evidence.second_m)
     usual_second = recent_means(evidence.second_m, np.array([7 * evidence.lags]))
     return {
-        "present.last": last * (1 - on_the_spot),
-        "present.hour": last_hour * (1 - on_the_spot),
+        "present.last": last * (1 - leaving),
+        "present.hour": last_hour * (1 - leaving),
         # A vehicle that has stood for long tends to stay.
-        "standing.last": last * (1 - on_the_spot) * np.log1p(_standing_hours(evidence)),
-        "spot.last": last * on_the_spot,
-        "second.now": (second - usual_second) * (1 - on_the_spot),
-        "second.spot": (second - usual.future) * on_the_spot,
+        "standing.last": last * (1 - leaving) * np.log1p(_standing_hours(evidence)),
+        "spot.last": last * leaving,
+        "second.now": (second - usual_second) * (1 - leaving),
+        "second.spot": (second - usual.future) * leaving,
     }
 
 

@@ -29,7 +29,6 @@ class ThesisForecast:
     scale: Scale
     centre: FloatArray
     sd: FloatArray
-    notes: tuple[str, ...]
 
     def gaussian_bounds_m(self, level: float) -> tuple[FloatArray, FloatArray]:
         """The lower and upper bounds for a share such as 0.95. They hold the forecast."""
@@ -68,8 +67,7 @@ def forecast_thesis(
     else:
         centre = np.minimum(centre, ceiling_m)
         mean_m, variance = np.maximum(centre, 0), np.where(np.isnan(variance), centre**2, variance)
-    notes = _notes(model.seasonality, seasonality)
-    return ThesisForecast(mean_m, scale, centre, np.sqrt(variance), notes)
+    return ThesisForecast(mean_m, scale, centre, np.sqrt(variance))
 
 
 def _seasonal_overfit(
@@ -85,8 +83,11 @@ def _seasonal_overfit(
     return (cycles + 1) / (cycles - 1)
 
 
-def _notes(wanted: Seasonality, used: Seasonality) -> tuple[str, ...]:
-    if wanted == used:
+def notes_on_seasons(
+    model: ThesisModel, metres: FloatArray, times: pd.DatetimeIndex
+) -> tuple[str, ...]:
+    used = supported(model.seasonality, metres, times)
+    if used == model.seasonality:
         return ()
     if used == "daily":
         return ("A weekly pattern needs two weeks of history, so the daily one is used.",)

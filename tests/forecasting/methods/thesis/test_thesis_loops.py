@@ -6,6 +6,7 @@ import pytest
 
 from dbafs_core.errors import NotReadyError
 from dbafs_core.forecasting.methods.thesis import ThesisModel, fit_thesis_model, forecast_thesis
+from dbafs_core.forecasting.methods.thesis.forecast_loop import notes_on_seasons
 from dbafs_core.settings.thesis import ThesisSettings
 from dbafs_core.storage.documents import from_document, to_document
 from dbafs_core.timeseries.arima import Arima
@@ -101,7 +102,7 @@ def test_the_peak_stays_at_eight_across_a_change_of_the_clocks(change, hours_aft
     model = ThesisModel(seasonality, LEVEL)
     forecast = forecast_thesis(model, metres[:337], times[:337], ZONE, 24, "metres")
     np.testing.assert_allclose(forecast.mean_m, metres[337:], atol=15)
-    assert forecast.notes == ()
+    assert notes_on_seasons(model, metres[:337], times[:337]) == ()
 
 
 def test_a_weekly_model_falls_back_to_the_day_on_a_short_history():
@@ -110,7 +111,7 @@ def test_a_weekly_model_falls_back_to_the_day_on_a_short_history():
     model = ThesisModel("weekly", LEVEL)
     forecast = forecast_thesis(model, metres[:-24], times[:-24], ZONE, 24, "metres")
     np.testing.assert_allclose(forecast.mean_m, metres[-24:], atol=15)
-    assert "two weeks" in forecast.notes[0]
+    assert "two weeks" in notes_on_seasons(model, metres[:-24], times[:-24])[0]
 
 
 @pytest.mark.parametrize("seasonality", ["none", "daily", "weekly"])
