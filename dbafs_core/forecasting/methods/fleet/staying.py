@@ -1,6 +1,9 @@
 """What tells whether a parked vehicle will still be there: its spot, its age, the hour."""
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from dbafs_core.arrays import FloatArray, IntArray
@@ -13,13 +16,35 @@ FRAILTY_SHAPE = 2.0
 _SAME_DROP_M = 40
 
 
+@dataclass(frozen=True, eq=False)
+class Parked:
+    """Some vehicles. `rows` are theirs in the fleet, or -1 for those that a van would leave."""
+
+    rows: IntArray
+    xy: FloatArray
+    idle_steps: IntArray
+    drift_m: FloatArray
+    charge: FloatArray
+    operator: NDArray[np.object_]
+
+    @classmethod
+    def of_fleet(cls, moment: Moment, rows: IntArray) -> "Parked":
+        columns = moment.xy, moment.idle_steps, moment.drift[1], _charge(moment)
+        return cls(rows, *(each[rows] for each in (*columns, moment.fleet.operator)))
+
+    @classmethod
+    def just_now(cls, xy: FloatArray, operator: str) -> "Parked":
+        zeros, unknown = np.zeros(len(xy), int), np.full(len(xy), np.nan)
+        return cls(zeros - 1, xy, zeros, unknown, unknown, np.full(len(xy), operator, object))
+
+
 def stay_features(
-    moment: Moment, rows: IntArray, horizons: IntArray, operators: tuple[str, ...]
+    moment: Moment, parked: Parked, horizons: IntArray, operators: tuple[str, ...]
 ) -> tuple[FloatArray, FloatArray]:
     """The simple model's log-odds, (vehicles, horizons), and features along a first axis."""
-    record, fleet, now = moment.record, moment.fleet, moment.now
+    record, now = moment.record, moment.now
     hours, clock, step_hours = record.hours_by_slot, record.clock, record.stays.step_minutes / 60
-    xy, idle = moment.xy[rows], moment.idle_steps[rows]
+    xy, idle = parked.xy, parked.idle_steps
     (wide, narrow), usual_neighbours = moment.habits.around(xy)
     ahead = (hours[now + horizons] - hours[now]).T
     city, wide_hazard, hazard = moment.habits.city_rates @ ahead, wide @ ahead, narrow @ ahead
@@ -29,31 +54,15 @@ def stay_features(
     log_stay = -(shape + 1) * np.log1p(hazard / (shape + np.minimum(outlasted, 6))[:, None])
     log_odds = log_stay - np.log(-np.expm1(log_stay))
 
-    pairs = cKDTree(xy).sparse_distance_matrix(
-        moment.tree, 2.5 * BANDWIDTHS_M[0], output_type="ndarray"
-    )
-
-    def among_neighbours(weights: FloatArray) -> FloatArray:
-        return np.log(np.bincount(pairs["i"], weights, len(rows)))
-
-    others_idle, close = moment.idle_steps[pairs["j"]], pairs["v"] < _SAME_DROP_M
-    crowd = among_neighbours(np.exp(-0.5 * (pairs["v"] / BANDWIDTHS_M[0]) ** 2))
-    near = np.exp(-0.5 * (pairs["v"] / 100) ** 2)
-    drift_m, charge = moment.drift[1][rows], _charge(moment)[rows]
     by_vehicle = [
         np.log((idle + 0.5) * step_hours),
         idle == 0,
         np.log(outlasted + 0.02),
         *clock.phases(now - idle),
-        among_neighbours(close),
-        among_neighbours(close & (np.abs(others_idle - idle[pairs["i"]]) <= 1)),
-        among_neighbours(near),
-        among_neighbours(near * np.log(2 + others_idle * step_hours)) - among_neighbours(near),
-        crowd,
-        crowd - np.log(usual_neighbours + 1),
-        np.log(np.nan_to_num(drift_m) + 0.5),
-        np.nan_to_num(charge, nan=0.5),
-        *(fleet.operator[rows] == name for name in operators),
+        *_company(moment, parked, usual_neighbours),
+        np.log(np.nan_to_num(parked.drift_m) + 0.5),
+        np.nan_to_num(parked.charge, nan=0.5),
+        *(parked.operator == name for name in operators),
     ]
     by_horizon = [
         np.log(horizons * step_hours),
@@ -67,6 +76,28 @@ def stay_features(
     by_both = [log_odds, np.log(wide_hazard / city), np.log(hazard / wide_hazard)]
     columns = [*(each[:, None] for each in by_vehicle), *by_horizon, *of_the_city, *by_both]
     return log_odds, stacked(columns, log_odds.shape)
+
+
+def _company(moment: Moment, parked: Parked, usual_neighbours: FloatArray) -> list[FloatArray]:
+    """Vehicles compete with those beside them, and those that a van left together are alike."""
+    reach_m, idle = 2.5 * BANDWIDTHS_M[0], parked.idle_steps
+    pairs = cKDTree(parked.xy).sparse_distance_matrix(moment.tree, reach_m, output_type="ndarray")
+    pairs = pairs[pairs["j"] != parked.rows[pairs["i"]]]
+
+    def total(weights: FloatArray) -> FloatArray:
+        return np.bincount(pairs["i"], weights, len(idle))
+
+    others_idle, close = moment.idle_steps[pairs["j"]], pairs["v"] < _SAME_DROP_M
+    near, crowd = (np.exp(-0.5 * (pairs["v"] / each) ** 2) for each in (100, BANDWIDTHS_M[0]))
+    others_hours = others_idle * moment.record.stays.step_minutes / 60
+    return [
+        np.log1p(total(close)),
+        np.log1p(total(close & (np.abs(others_idle - idle[pairs["i"]]) <= 1))),
+        np.log1p(total(near)),
+        (total(near * np.log(2 + others_hours)) + 1) / (total(near) + 0.5),
+        np.log1p(total(crowd)),
+        np.log1p(total(crowd)) - np.log1p(usual_neighbours),
+    ]
 
 
 def stacked(columns: list[FloatArray], shape: tuple[int, ...]) -> FloatArray:

@@ -14,7 +14,7 @@ from dbafs_core.forecasting.methods.fleet.model import FleetModel
 from dbafs_core.forecasting.methods.fleet.moment import Moment, Record
 from dbafs_core.forecasting.methods.fleet.network import Network, Schedule, train
 from dbafs_core.forecasting.methods.fleet.newcomers import find_analogues, survey
-from dbafs_core.forecasting.methods.fleet.staying import stay_features
+from dbafs_core.forecasting.methods.fleet.staying import Parked, stay_features
 from dbafs_core.forecasting.methods.fleet.turnover import Turnover, horizon_steps
 from dbafs_core.geography import Grid
 
@@ -92,7 +92,9 @@ def _stay_examples(
     if not len(horizons):
         return None
     rows = random.permutation(len(moment.runs))[:VEHICLES_A_MOMENT]
-    log_odds, features = stay_features(moment, rows, horizons, model.operators)
+    log_odds, features = stay_features(
+        moment, Parked.of_fleet(moment, rows), horizons, model.operators
+    )
     own = stays.stay[moment.runs[rows]]
     stayed = [np.isin(own, stays.stay[stays.runs_at(moment.now + each)]) for each in horizons]
     return features.reshape(len(features), -1), log_odds.ravel(), np.ravel(np.transpose(stayed))

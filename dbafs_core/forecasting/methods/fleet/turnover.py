@@ -1,5 +1,6 @@
 """How a fleet will change by itself: the one model behind forecasts, the outlook and plans."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -8,7 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
+from dbafs_core.forecasting.inputs.evidence import take
 from dbafs_core.forecasting.methods.fleet import chances
+from dbafs_core.forecasting.methods.fleet.linking import flat_xy
 from dbafs_core.forecasting.methods.fleet.model import FleetModel
 from dbafs_core.forecasting.methods.fleet.moment import LONGEST_HORIZON_DAYS, Moment
 from dbafs_core.forecasting.methods.fleet.newcomers import (
@@ -17,7 +20,7 @@ from dbafs_core.forecasting.methods.fleet.newcomers import (
     find_analogues,
     survey,
 )
-from dbafs_core.forecasting.methods.fleet.staying import stay_features
+from dbafs_core.forecasting.methods.fleet.staying import Parked, stay_features
 from dbafs_core.memo import Memo
 from dbafs_core.storage import Snapshot
 
@@ -60,6 +63,15 @@ class Turnover:
         rows = np.arange(len(self.fleet)) if rows is None else rows
         return self.staying(rows, horizons) @ shares.T
 
+    def fresh_stay_chances(
+        self, lat: FloatArray, lon: FloatArray, minutes_ahead: ArrayLike
+    ) -> FloatArray:
+        """The same for one more vehicle, parked now at any one of the places."""
+        horizons, shares = self._knots(minutes_ahead)
+        ((operator, _),) = Counter(self.fleet.operator).most_common(1)
+        parked = Parked.just_now(flat_xy(lat, lon, self.model.city_lat), operator)
+        return self._staying(parked, horizons) @ shares.T
+
     def no_newcomer(
         self, lat: FloatArray, lon: FloatArray, minutes_ahead: ArrayLike, walks_m: FloatArray
     ) -> FloatArray:
@@ -99,12 +111,14 @@ class Turnover:
 
     def staying(self, rows: IntArray, horizons: IntArray) -> FloatArray:
         """Shape (vehicles, horizons), for rising horizons in steps."""
-        found = np.empty((len(rows), len(horizons)))
-        for first in range(0, len(rows), VEHICLES_PER_BATCH):
+        return self._staying(Parked.of_fleet(self.moment, rows), horizons)
+
+    def _staying(self, parked: Parked, horizons: IntArray) -> FloatArray:
+        found = np.empty((len(parked.rows), len(horizons)))
+        for first in range(0, len(found), VEHICLES_PER_BATCH):
             part = slice(first, first + VEHICLES_PER_BATCH)
-            log_odds, features = stay_features(
-                self.moment, rows[part], horizons, self.model.operators
-            )
+            some, operators = take(parked, part), self.model.operators
+            log_odds, features = stay_features(self.moment, some, horizons, operators)
             found[part] = expit(log_odds + self.model.staying.correction(features))
         return 1 - _rising(1 - found)
 
