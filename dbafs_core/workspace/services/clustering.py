@@ -21,7 +21,8 @@ from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.workspace.basis import learning
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.stored.clusters import KIND, save_clusters
+from dbafs_core.workspace.stored.clusters import KIND, REPLACED_KIND, save_clusters
+from dbafs_core.workspace.stored.models import fitted_on
 
 
 class Clustering:
@@ -114,6 +115,8 @@ class Clustering:
         clusters = clusters.in_districts(self._city.districts())
         if (earlier := self._city.clusters_if_any()) is not None:
             clusters = clusters.named_after(earlier)
+            if clusters.fingerprint != earlier.fingerprint == fitted_on(self._city.store):
+                save_clusters(self._city.store, earlier, REPLACED_KIND)
         save_clusters(self._city.store, clusters)
         return clusters
 

@@ -25,6 +25,7 @@ from dbafs_core.forecasting.inputs.requests import Context
 from dbafs_core.forecasting.methods.fleet.model import FleetModel
 from dbafs_core.forecasting.results import Forecast, PlaceForecasts
 from dbafs_core.geography import to_wgs84
+from dbafs_core.geography.sphere import great_circle_m
 from dbafs_core.history import FleetChoice, PositionHistory
 from dbafs_core.history.availability import WHOLE_FLEET
 from dbafs_core.history.base import as_places
@@ -33,6 +34,7 @@ from dbafs_core.progress import Progress, silent
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.staleness import stale_notes
 from dbafs_core.workspace.stored import models as stored_models
+from dbafs_core.workspace.stored.clusters import REPLACED_KIND, load_clusters
 
 if TYPE_CHECKING:
     from dbafs_core.forecasting.methods.fleet.turnover import Turnover
@@ -47,6 +49,7 @@ class Forecasting:
     def __init__(self, city: City) -> None:
         self._city = city
         self._models, self._conditions, self._loops = Memo(1), Memo(1), Memo(2)
+        self._replaced_clusters = Memo(1)
 
     def fit(self, until: TimeLike | None = None, progress: Progress = silent) -> FittedModels:
         """Validate, calibrate and fit every method on the latest weeks, and store the result.
@@ -85,7 +88,9 @@ class Forecasting:
         fleet: FleetChoice = WHOLE_FLEET,
     ) -> ForecastLoop:
         city, settings = self._city, self._city.settings
-        models, clusters = models or self.models(), clusters or city.clusters()
+        if models is None or clusters is None:
+            in_use = self._in_use()
+            models, clusters = models or in_use[0], clusters or in_use[1]
         history, conditions = city.history(fleet), self._stored_conditions()
 
         def make() -> ForecastLoop:
@@ -107,29 +112,28 @@ class Forecasting:
         NotReadyError
             If there are none, or the clusters, step, metric or time zone have changed since.
         """
-        city = self._city
-        clusters, revision = city.clusters(), city.store.results.revision(stored_models.MODELS_KIND)
-        models = self._models.get(revision, lambda: stored_models.load_models(city.store))
-        if models is None:
-            raise NotReadyError("The city has no models yet. Run `dbafs fit`.")
-        history = city.history()
-        for what, fitted, present in (
-            ("clusters have", models.clusters_fingerprint, clusters.fingerprint),
-            ("step has", models.step_minutes * MINUTE, history.step),
-            ("metric has", models.metric_fingerprint, history.metric.fingerprint),
-            ("time zone has", models.calendar.timezone, city.timezone),
-        ):
-            if fitted != present:
-                raise NotReadyError(f"The {what} changed since the last fit. Run `dbafs update`.")
+        models, clusters = self._in_use()
+        if clusters.fingerprint != self._city.clusters().fingerprint:
+            raise _changed("clusters have")
         return models
+
+    def models_in_use(self) -> FittedModels:
+        """The models behind forecasts. After a recluster they stay in use until the next fit.
+
+        Raises
+        ------
+        NotReadyError
+            If there are none, or the step, metric or time zone have changed since.
+        """
+        return self._in_use()[0]
 
     def methods(self) -> list[str]:
         """The names of the methods that are fitted here and installed."""
-        return self.models().methods
+        return self.models_in_use().methods
 
     def default_method(self) -> str:
         """The setting's, if it is fitted and installed, or else the winner of the validation."""
-        chosen, models = self._city.settings.forecast.method, self.models()
+        chosen, models = self._city.settings.forecast.method, self.models_in_use()
         return chosen if chosen in models.methods else models.default_method
 
     def forecast(
@@ -148,7 +152,8 @@ class Forecasting:
         """The same as `Workspace.forecast`."""
         choice = FleetChoice(operator, vehicle_type)
         loop, (lat, lon) = self.forecast_loop(fleet=choice), to_wgs84(lat, lon, crs)
-        area = self._city.clusters().area
+        clusters = self._city.clusters()
+        area = clusters.area
         if not shapely.dwithin(area, shapely.Point(lon, lat), EDGE_TOLERANCE_DEGREES):
             west, south, east, north = area.bounds
             raise OutsideAreaError(
@@ -159,8 +164,10 @@ class Forecasting:
         found = loop.one_place(lat, lon, self._now(now), method or self.default_method(), taken)
         history = loop.context.gatherer.history
         choice = history.fleet if isinstance(history, PositionHistory) else choice
+        is_replaced = loop.models.clusters_fingerprint != clusters.fingerprint
         found = replace(
             found,
+            cluster=_cluster_near(clusters, lat, lon) if is_replaced else found.cluster,
             operator=choice.operator,
             vehicle_type=choice.vehicle_type,
             noun=self._city.vehicle_noun(choice),
@@ -284,6 +291,29 @@ class Forecasting:
         self._city.require_writable()
         self._city.store.results.delete(stored_models.CONDITIONS_KIND)
 
+    def _in_use(self) -> tuple[FittedModels, Clusters]:
+        """The models come first: whatever is written meanwhile, their clusters can still be had."""
+        city, results = self._city, self._city.store.results
+        revision = results.revision(stored_models.MODELS_KIND)
+        models = self._models.get(revision, lambda: stored_models.load_models(city.store))
+        clusters, history = city.clusters(), city.history()
+        if models is None:
+            raise NotReadyError("The city has no models yet. Run `dbafs fit`.")
+        if clusters.fingerprint != models.clusters_fingerprint:
+            replaced = self._replaced_clusters.get(
+                results.revision(REPLACED_KIND), lambda: load_clusters(city.store, REPLACED_KIND)
+            )
+            clusters = replaced or clusters
+        for what, fitted, present in (
+            ("clusters have", models.clusters_fingerprint, clusters.fingerprint),
+            ("step has", models.step_minutes * MINUTE, history.step),
+            ("metric has", models.metric_fingerprint, history.metric.fingerprint),
+            ("time zone has", models.calendar.timezone, city.timezone),
+        ):
+            if fitted != present:
+                raise _changed(what)
+        return models, clusters
+
     def _stored_conditions(self) -> Conditions | None:
         store = self._city.store
         revision = store.results.revision(stored_models.CONDITIONS_KIND)
@@ -291,13 +321,25 @@ class Forecasting:
 
     def _notes(self, now: TimeLike | None, method: str | None) -> tuple[str, ...]:
         notes, chosen = stale_notes(self._city, now), self._city.settings.forecast.method
-        if method or chosen in ("auto", *self.methods()):
+        models = self.models_in_use()
+        if models.clusters_fingerprint != self._city.clusters().fingerprint:
+            notes += ("The clusters are new. Until the next fit, forecasts rest on the old ones.",)
+        if method or chosen in ("auto", *models.methods):
             return notes
         lacking = f"The settings name the method {chosen!r}, which is not installed or not fitted."
         return (*notes, f"{lacking} The winner of the validation stands in.")
 
     def _now(self, now: TimeLike | None) -> pd.Timestamp:
         return self._city.history().last if now is None else self._city.time(now)
+
+
+def _changed(what: str) -> NotReadyError:
+    return NotReadyError(f"The {what} changed since the last fit. Run `dbafs update`.")
+
+
+def _cluster_near(clusters: Clusters, lat: float, lon: float) -> int:
+    metres = great_circle_m(clusters.grid.lat, clusters.grid.lon, lat, lon)
+    return int(clusters.labels[metres.argmin()])
 
 
 def _checked_places(lat: ArrayLike, lon: ArrayLike) -> tuple[FloatArray, FloatArray]:

@@ -15,8 +15,11 @@ KIND = "clusters"
 FORMAT_VERSION = 2
 """Format 1 does not name its metric, which was always the straight line."""
 
+REPLACED_KIND = "replaced clusters"
+"""Those that the stored models were fitted on, kept so that forecasts go on until a refit."""
 
-def save_clusters(store: Store, clusters: Clusters) -> None:
+
+def save_clusters(store: Store, clusters: Clusters, kind: str = KIND) -> None:
     cells, grid = clusters.cell_data, clusters.grid
     document = {
         "k": clusters.k,
@@ -37,11 +40,11 @@ def save_clusters(store: Store, clusters: Clusters) -> None:
         "profiles": pd.DataFrame(cells.profiles).rename(columns=str),
         "week": pd.DataFrame({"pickups_per_hour": cells.pickups_per_hour}),
     }
-    store.results.save(KIND, FORMAT_VERSION, document, tables)
+    store.results.save(kind, FORMAT_VERSION, document, tables)
 
 
-def load_clusters(store: Store) -> Clusters | None:
-    stored = store.results.load(KIND, FORMAT_VERSION)
+def load_clusters(store: Store, kind: str = KIND) -> Clusters | None:
+    stored = store.results.load(kind, FORMAT_VERSION)
     if stored is None:
         return None
     document, tables = stored.document, stored.tables

@@ -23,6 +23,12 @@ def load_models(store: Store) -> FittedModels | None:
     return from_document(FittedModels, document)
 
 
+def fitted_on(store: Store) -> str | None:
+    """The fingerprint of the stored models' clusters."""
+    stored = store.results.load(MODELS_KIND, MODELS_FORMAT_VERSION)
+    return None if stored is None else stored.document["clusters_fingerprint"]
+
+
 def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
     """Release 1.0 had four methods, and a field for each one's model."""
     documents = {

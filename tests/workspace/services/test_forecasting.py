@@ -189,6 +189,17 @@ def test_gaussian_intervals_are_a_setting_and_a_new_step_needs_a_new_fit(city, c
         other.forecast(LAT, LON)
 
 
+def test_forecasts_go_on_from_the_last_fit_until_new_clusters_have_theirs(city, copy_of):
+    other, before = copy_of(city), city.forecast(LAT, LON, method="dbafs")
+    for cell_size_m in (300, 700):
+        other.configure(clustering={"cell_size_m": cell_size_m})
+        other.cluster(until=FITTED_UNTIL)
+        between = other.forecast(LAT, LON, method="dbafs")
+        pd.testing.assert_frame_equal(between.path, before.path)
+        assert any("clusters are new" in note for note in between.notes)
+    assert other.status().model_loop.due_because
+
+
 def test_the_commands(city, copy_of, dbafs, tmp_path):
     here = "-w", copy_of(city).folder, "--json"
     file = tmp_path / "weather.csv"
