@@ -11,9 +11,10 @@ from dbafs_core.clock import in_words, period_in_words
 from dbafs_core.figures import data as figures
 from dbafs_core.history.quality import STRAY_BEYOND_M, Quality
 from dbafs_core.progress import Progress, part
+from dbafs_core.words import counted
 from dbafs_core.workspace.status import Status
 from dbafs_core.workspace.updating import LoopState
-from dbafs_ui import add_data, widgets
+from dbafs_ui import add_data, housekeeping, widgets
 from dbafs_ui.page import friendly_errors, one_long_job, run_page
 
 TABLE_ROWS, ROW_PX = 5, 33
@@ -41,15 +42,27 @@ def render(workspace: Workspace) -> None:
     widgets.context_line(workspace, *period, f"Times in {zone}")
     if outcome := st.session_state.pop("added", None):
         st.success(outcome, icon=":material/check:")
+    housekeeping.show_outcome()
     offer_uploads(workspace, status)
     show_collector(workspace)
     if status.source is None:
         return
+    if status.source == "trips":
+        st.info(
+            f"This city has {counted(status.pickups, 'pick-up')} from tables of trips. Forecasts "
+            "need vehicle positions too.",
+            icon=":material/info:",
+        )
+        housekeeping.show_stored(workspace, status)
+        return
+    housekeeping.warn_of_piles(workspace)
     show_loops(workspace, status)
     if status.source == "positions":
-        quality = workspace.data.quality()
-        show_coverage(quality, status, zone)
-        show_faults(quality, zone)
+        with friendly_errors():  # wrong data, which may fail here, has to stay removable
+            quality = workspace.data.quality()
+            show_coverage(quality, status, zone)
+            show_faults(quality, zone)
+        housekeeping.show_stored(workspace, status)
     else:
         st.info(
             "This city holds distance series recorded at fixed places. With no vehicle positions, "
@@ -68,7 +81,7 @@ def offer_uploads(workspace: Workspace, status: Status) -> None:
             "upload files to it, run `dbafs app -w my-city`."
         )
     elif status.source != "recorded series":
-        with st.expander("Add data", expanded=status.source is None, icon=":material/upload:"):
+        with st.expander("Add data", expanded=not status.snapshots, icon=":material/upload:"):
             files, area = st.tabs(["Positions and trips", "Area and zones"])
             with files:
                 add_data.add_files(workspace)

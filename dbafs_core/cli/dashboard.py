@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ import typer
 
 from dbafs_core.app_files import app_folder
 from dbafs_core.cli.common import HERE, WorkspaceOption, progress_bar
+from dbafs_core.errors import DbafsError
 
 # -P keeps the current folder off the import path: a user's files must not shadow libraries.
 PYTHON = (sys.executable, "-P", "-m")
@@ -69,6 +71,7 @@ def app(
 def _serve(folder: Path, port: int | None, no_browser: bool) -> None:
     """Become Streamlit, so that signals reach it."""
     os.environ["DBAFS_WORKSPACE"] = str(folder.expanduser().resolve())
+    _allow_uploads(folder.expanduser())
     # Each run of a page is a new thread, and glibc would keep freed memory in a pool for each.
     os.environ.setdefault("MALLOC_ARENA_MAX", "1")
     command = [*PYTHON, "streamlit", "run", str(app_folder() / "app.py")]
@@ -78,3 +81,12 @@ def _serve(folder: Path, port: int | None, no_browser: bool) -> None:
     if sys.platform == "win32":  # there exec returns to the shell and leaves the server detached
         raise typer.Exit(subprocess.call(command))
     os.execv(sys.executable, command)
+
+
+def _allow_uploads(folder: Path) -> None:
+    """Streamlit's server has a limit of its own, whatever a page's uploader allows."""
+    from dbafs_core.settings.file import FILE_NAME, read_settings
+
+    with suppress(OSError, DbafsError):  # the pages say what is wrong with a workspace
+        megabytes = read_settings(folder / FILE_NAME).limits.upload_mb
+        os.environ.setdefault("STREAMLIT_SERVER_MAX_UPLOAD_SIZE", str(megabytes))

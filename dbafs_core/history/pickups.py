@@ -1,5 +1,6 @@
 """Pick-ups from snapshots: a vehicle vanishes and is back soon, or jumps to another place."""
 
+import re
 from collections.abc import Iterable
 from itertools import pairwise, tee
 
@@ -15,7 +16,7 @@ from dbafs_core.history.tracking import Fleet, Transition, transitions
 from dbafs_core.settings.history import HistorySettings
 from dbafs_core.storage import Snapshot
 
-RULES_VERSION = 3
+RULES_VERSION = 4
 """Part of the cache's fingerprint: raise it whenever the result of `find_pickups` changes."""
 
 SAME_RIDE_MINUTES = 12
@@ -26,6 +27,9 @@ MIN_OPERATOR_FLEET = 20
 
 STABLE_RETURN_SHARE = 0.2
 """If fewer of an operator's vanished ids ever come back, it renames vehicles after a trip."""
+
+_ONLY_COUNTED = re.compile(r"[#,].*#\d+$")
+"""Readers number the vehicles that a station only counts, as "station#type#3" or "lat,lon#3"."""
 
 _EVENT = np.dtype(
     [
@@ -106,9 +110,11 @@ def _events(fleet: Fleet, vehicles: Snapshot, chosen: BoolArray) -> np.ndarray:
     rows = np.flatnonzero(chosen)
     events = np.zeros(len(rows), _EVENT)
     events["minute"] = fleet.minute
-    events["docked"] = (vehicles.station_id[rows] != "") | _share_a_point(fleet, rows)
+    counted = np.array([bool(_ONLY_COUNTED.search(name)) for name in vehicles.vehicle_id[rows]], bool)
+    events["named"] = fleet.named[rows] & ~counted
+    events["docked"] = counted | (vehicles.station_id[rows] != "") | _share_a_point(fleet, rows)
     events["id"], events["operator"] = fleet.ids[rows], fleet.operators[rows]
-    events["named"], events["operator_name"] = fleet.named[rows], vehicles.operator[rows]
+    events["operator_name"] = vehicles.operator[rows]
     for name in ("lat", "lon", "battery_pct", "range_m", "vehicle_type"):
         events[name] = getattr(vehicles, name)[rows]
     return events
@@ -144,19 +150,22 @@ def _back_in_time(
     )
     away_minutes = (returns["back"] - returns["minute"]).where(returns["named"]).to_numpy()
     back = away_minutes <= settings.max_trip_minutes
+    named = vanishings["named"].to_numpy()
+    known_again = pd.MultiIndex.from_frame(returns.loc[np.isfinite(away_minutes), ["back", "id"]])
+    strangers = arrivals[~pd.MultiIndex.from_frame(arrivals[["minute", "id"]]).isin(known_again)]
     for operator, rows in vanishings.groupby("operator").indices.items():
-        if _ids_rotate(away_minutes[rows], settings):
-            rows = rows[np.isnan(away_minutes[rows])]
-            came = arrivals.loc[arrivals["operator"] == operator, "minute"].to_numpy()
-            left = vanishings["minute"].to_numpy()[rows]
-            back[rows] = _paired_with_arrival(left, came, settings.max_trip_minutes)
+        rotating = _ids_rotate(away_minutes[rows[named[rows]]], settings)
+        rows = rows[np.isnan(away_minutes[rows]) if rotating else ~named[rows]]
+        came = strangers.loc[strangers["operator"] == operator, "minute"].to_numpy()
+        left = vanishings["minute"].to_numpy()[rows]
+        back[rows] = _paired_with_arrival(left, came, settings.max_trip_minutes)
     return back
 
 
 def _ids_rotate(away_minutes: np.ndarray, settings: HistorySettings) -> bool:
     if settings.vehicle_ids != "auto":
         return settings.vehicle_ids == "rotating"
-    return bool(np.isfinite(away_minutes).mean() < STABLE_RETURN_SHARE)
+    return bool(np.isfinite(away_minutes).sum() < STABLE_RETURN_SHARE * len(away_minutes))
 
 
 def _paired_with_arrival(left: IntArray, came: IntArray, max_trip_minutes: int) -> BoolArray:

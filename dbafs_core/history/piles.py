@@ -83,7 +83,7 @@ class _Standing:
     def describe(self, place: Place, excluded: bool) -> Pile:
         inside = great_circle_m(self._lat, self._lon, place.lat, place.lon) <= place.radius_m
         counts = self._counts(np.flatnonzero(inside))
-        sizes = round(np.median(counts)), int(counts.max()), counts.sum() / max(len(inside), 1)
+        sizes = round(np.median(counts)), int(counts.max()), int(counts.sum()) / max(len(inside), 1)
         return Pile(place.lat, place.lon, place.radius_m, *sizes, excluded)
 
     def crowded_places(self) -> Iterator[Place]:

@@ -97,6 +97,15 @@ def test_a_vehicle_that_flickers_is_not_picked_up(history_of, east_m, name, expe
     assert pickup_minutes(history_of(back_at(east_m, name), flicker_m=0)) == [10]
 
 
+def test_a_station_that_only_counts_its_vehicles_shows_pickups_as_it_drains(history_of):
+    def fleet(minute):
+        west, east = 3 - (minute > 20), 1 + (minute >= 50)
+        docked = {f"west#bicycle#{n}": (0, 500) for n in range(west)}
+        return away(10, 40)(minute) | docked | {f"east#bicycle#{n}": (700, 500) for n in range(east)}
+
+    assert pickup_minutes(history_of(with_parked(fleet))) == [10, 20]
+
+
 def test_a_round_trip_shows_in_the_battery(history_of):
     table = back_at(3)
     table["battery_pct"] = np.where((table.vehicle_id == "a") & (table.time > at(10)), 70, 80)

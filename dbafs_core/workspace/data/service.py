@@ -202,6 +202,7 @@ class Data:
         )
 
     def _strays(self, timeline: pd.DataFrame, area: shapely.Geometry) -> pd.DataFrame:
+        """Among all stored vehicles: one that is disabled and far away is lost all the same."""
         snapshots = self._city.store.snapshots
         stride = timeline["vehicles"].sum() // POSITIONS_SEARCHED_FOR_STRAYS + 1
         minutes = epoch_minutes(pd.DatetimeIndex(timeline["time"]))[::-stride][::-1]
