@@ -107,7 +107,8 @@ def _confirm_removal(workspace: Workspace, scope: dict[str, Any]) -> None:
 
 def _show_availability(workspace: Workspace) -> None:
     settings, locked = workspace.settings.availability, workspace.read_only
-    st.markdown(widgets.plain(workspace.data.census()))
+    if census := workspace.data.census():
+        st.markdown(f"**The latest snapshot.** {widgets.plain(' '.join(census))}")
     with st.form("availability", border=False):
         row = st.container(horizontal=True, vertical_alignment="bottom")
         chosen = {
@@ -119,12 +120,24 @@ def _show_availability(workspace: Workspace) -> None:
                 disabled=locked,
             ),
             "min_battery_pct": row.number_input(
-                "Least charge (%)", 0.0, 100.0, settings.min_battery_pct * 1.0, 5.0, "%g",
-                width=160, disabled=locked,
+                "Least charge (%)",
+                0.0,
+                100.0,
+                settings.min_battery_pct * 1.0,
+                5.0,
+                "%g",
+                width=160,
+                disabled=locked,
             ),
             "min_range_m": row.number_input(
-                "Least range (m)", 0.0, None, settings.min_range_m * 1.0, 500.0, "%g",
-                width=160, disabled=locked,
+                "Least range (m)",
+                0.0,
+                None,
+                settings.min_range_m * 1.0,
+                500.0,
+                "%g",
+                width=160,
+                disabled=locked,
             ),
             "count_empty": row.checkbox(
                 "Count empty batteries", settings.count_empty, disabled=locked

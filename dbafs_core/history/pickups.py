@@ -28,8 +28,8 @@ MIN_OPERATOR_FLEET = 20
 STABLE_RETURN_SHARE = 0.2
 """If fewer of an operator's vanished ids ever come back, it renames vehicles after a trip."""
 
-_ONLY_COUNTED = re.compile(r"[#,].*#\d+$")
-"""Readers number the vehicles that a station only counts, as "station#type#3" or "lat,lon#3"."""
+_ONLY_COUNTED = re.compile(r"(^[\d.,-]+|#.*)#\d+$")
+"""Readers number the vehicles that a place only counts: "station#type#3", or "48.1,7.8#3"."""
 
 _EVENT = np.dtype(
     [
@@ -110,7 +110,9 @@ def _events(fleet: Fleet, vehicles: Snapshot, chosen: BoolArray) -> np.ndarray:
     rows = np.flatnonzero(chosen)
     events = np.zeros(len(rows), _EVENT)
     events["minute"] = fleet.minute
-    counted = np.array([bool(_ONLY_COUNTED.search(name)) for name in vehicles.vehicle_id[rows]], bool)
+    counted = np.array(
+        [bool(_ONLY_COUNTED.search(name)) for name in vehicles.vehicle_id[rows]], bool
+    )
     events["named"] = fleet.named[rows] & ~counted
     events["docked"] = counted | (vehicles.station_id[rows] != "") | _share_a_point(fleet, rows)
     events["id"], events["operator"] = fleet.ids[rows], fleet.operators[rows]

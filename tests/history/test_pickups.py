@@ -101,7 +101,9 @@ def test_a_station_that_only_counts_its_vehicles_shows_pickups_as_it_drains(hist
     def fleet(minute):
         west, east = 3 - (minute > 20), 1 + (minute >= 50)
         docked = {f"west#bicycle#{n}": (0, 500) for n in range(west)}
-        return away(10, 40)(minute) | docked | {f"east#bicycle#{n}": (700, 500) for n in range(east)}
+        return (
+            away(10, 40)(minute) | docked | {f"east#bicycle#{n}": (700, 500) for n in range(east)}
+        )
 
     assert pickup_minutes(history_of(with_parked(fleet))) == [10, 20]
 

@@ -14,7 +14,7 @@ def stored_version(connection: Connection) -> str | None:
     return connection.scalar(select(column("version_num")).select_from(table(VERSION_TABLE)))
 
 
-def upgrade(connection: Connection) -> None:
+def upgrade(connection: Connection, to_version: str = "head") -> None:
     """Apply the missing migrations, inside the caller's transaction."""
     from alembic import command
     from alembic.config import Config
@@ -28,4 +28,4 @@ def upgrade(connection: Connection) -> None:
             f"This workspace has schema version {version}, from a newer release of DBAFS. "
             "Upgrade DBAFS to open it."
         )
-    command.upgrade(config, "head")
+    command.upgrade(config, to_version)

@@ -12,6 +12,7 @@ from dbafs_core.clock import MINUTE, TimeLike, epoch_minutes
 from dbafs_core.errors import NotReadyError
 from dbafs_core.geography import Grid
 from dbafs_core.history import PositionHistory
+from dbafs_core.history.availability import Availability
 from dbafs_core.history.quality import (
     Quality,
     coverage_by_day,
@@ -25,6 +26,7 @@ from dbafs_core.progress import Progress, part, silent
 from dbafs_core.readers.options import ReadOptions
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.data.ingestion import Ingested, require_room_for_positions, whereabouts
+from dbafs_core.workspace.live.census import Census
 from dbafs_core.workspace.live.feed_log import FeedLog, load_feed_log
 from dbafs_core.workspace.services.parking import Parking
 
@@ -95,7 +97,33 @@ class Data:
         end: TimeLike | None = None,
         progress: Progress = silent,
     ) -> dict[str, Path]:
-        """Write positions, pickups, outlines, model-points and area, or the parts named."""
+        """Write the city's data in open formats. Each file appears whole or not at all.
+
+        Parameters
+        ----------
+        folder
+            Made if need be.
+        parts
+            Any of "positions", "disabled", "pickups", "outlines", "model-points" and "area". By
+            default, all that the workspace has. Positions are written as they were stored, with
+            each attribute that is known, whatever the settings count as available.
+        format
+            "csv" or "parquet", for the tables.
+        start, end
+            The period of the tables, with both ends.
+        progress
+            Called with a stage and the share that is done.
+
+        Returns
+        -------
+        dict
+            The path of each part.
+
+        Raises
+        ------
+        NotReadyError
+            If there is no data, or none for a part that was named.
+        """
         from dbafs_core.workspace.data.export import Export
 
         return Export(self._city, Path(folder).expanduser(), format, start, end).write(
@@ -110,6 +138,22 @@ class Data:
         area = self._city.area()
         version = history, area.wkb, self._city.timezone
         return self._quality.get(version, lambda: self._assess(history, area))
+
+    def census(self) -> list[str]:
+        """What the latest snapshot holds.
+
+        Returns
+        -------
+        list of str
+            Sentences on the vehicles that count as available, by type, and on the others.
+        """
+        history = self._city.history()
+        sighted = history.sighted_at(history.last) if isinstance(history, PositionHistory) else None
+        if sighted is None:
+            return []
+        rule = Availability(self._city.settings.availability)
+        census = Census.of(pd.DataFrame(vars(sighted.vehicles)), rule)
+        return census.details() or [f"All {len(sighted.vehicles):,} vehicles are available."]
 
     def feed_log(self) -> FeedLog | None:
         """What the collector last saw; None if it never ran."""

@@ -1,7 +1,6 @@
 """Real processes, killed in mid-write or working side by side."""
 
 import json
-import signal
 import subprocess
 import sys
 import threading
@@ -14,30 +13,7 @@ import pytest
 
 from dbafs_core import Workspace
 from dbafs_core.simulation import Scenario, simulate
-
-# Runs a command, and kills it just after the nth statement that begins with some text.
-KILLED_IN_MID_WRITE = """
-import os, signal, sys
-import sqlalchemy as sa
-from dbafs_core.cli.main import main
-
-beginning, left = sys.argv[1], int(sys.argv[2])
-
-@sa.event.listens_for(sa.Engine, "after_cursor_execute")
-def count_down(connection, cursor, statement, *_):
-    global left
-    left -= statement.startswith(beginning)
-    if not left:
-        os.kill(os.getpid(), signal.SIGKILL)
-
-main(sys.argv[3:])
-"""
-
-
-def kill_during(beginning, count, *arguments):
-    command = [sys.executable, "-c", KILLED_IN_MID_WRITE, beginning, count, *arguments]
-    finished = subprocess.run(list(map(str, command)), capture_output=True, text=True)
-    assert finished.returncode == -signal.SIGKILL, finished.stderr
+from tests.killing import kill_during
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +40,14 @@ def test_a_killed_ingest_keeps_what_was_there_and_a_rerun_completes(city, positi
     assert reopened.status() == before
     reopened.data.ingest(tmp_path / "all.parquet")
     assert (city.status().snapshots, city.status().positions) == (len(times), len(positions))
+
+
+@pytest.mark.parametrize("city", ["sqlite"], indirect=True)
+def test_a_killed_removal_removes_nothing(city, positions):
+    city.city.store.snapshots.add([positions[:200]])
+    before = city.status()
+    kill_during("DELETE FROM dbafs_imports", 1, "remove", 1, "--yes", "-w", city.folder)
+    assert Workspace(city.folder).status() == before
 
 
 @pytest.mark.parametrize("city", ["sqlite"], indirect=True)
