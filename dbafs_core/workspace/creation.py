@@ -23,6 +23,10 @@ def create(folder: Path, settings: Changes, area_file: Path | str | None = None)
         for section, values in settings.items()
     }
     checked, area = parse_settings(given), None
+    if checked.city.country:
+        from dbafs_core.forecasting.inputs.calendar import Calendar
+
+        Calendar.for_country(checked.city.timezone, checked.city.country)  # refuses an unknown one
     if area_file is not None:
         from dbafs_core.readers.areas.outline import read_area
 

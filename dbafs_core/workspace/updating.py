@@ -9,7 +9,9 @@ from dbafs_core.errors import NotReadyError
 from dbafs_core.history import PositionHistory
 from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.progress import Progress, part, silent
+from dbafs_core.workspace.basis import changed_since
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.data.imports import Imports
 from dbafs_core.workspace.services.clustering import Clustering
 
 GROWTH = 1.5
@@ -40,6 +42,7 @@ class Updated:
 def update(city: City, progress: Progress = silent) -> Updated:
     from dbafs_core.workspace.services.forecasting import Forecasting
 
+    city.service(Imports).thin_if_set()
     clustered = cluster_loop_state(city).due_because is not None
     if clustered:
         city.service(Clustering).run(progress=part(progress, 0, 0.3))
@@ -55,6 +58,8 @@ def cluster_loop_state(city: City) -> LoopState:
         return LoopState(None, None, "it has not run yet")
     if clusters.cell_data.metric != city.metric().fingerprint:
         return LoopState(clusters.start, clusters.end, "walks are now measured differently")
+    if reason := changed_since(city, "cluster"):
+        return LoopState(clusters.start, clusters.end, reason)
     given = city.given_area()
     if given is not None and not given.equals(clusters.area):
         return LoopState(clusters.start, clusters.end, "the system area has changed")

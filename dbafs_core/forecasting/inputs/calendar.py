@@ -1,5 +1,6 @@
 """Where each step falls on the local clock, and what kind of day it belongs to."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -107,10 +108,11 @@ def _public_holidays(country: str, year: int | None) -> "HolidayBase":
     import holidays
 
     code, _, subdivision = country.strip().upper().partition("-")
-    try:
-        return holidays.country_holidays(code, subdivision or None, years=year, expand=False)
-    except (NotImplementedError, TypeError) as error:
-        raise DbafsError(
-            f"No public holidays are known for {country!r}. Set city.country to an ISO 3166 "
-            'code such as "DE" or "US-CA", or leave it empty.'
-        ) from error
+    # Many regions have no calendar of their own, and keep their country's.
+    for region in (subdivision or None, None):
+        with suppress(NotImplementedError, TypeError):
+            return holidays.country_holidays(code, region, years=year, expand=False)
+    raise DbafsError(
+        f"No public holidays are known for {country!r}. Set city.country to an ISO 3166 "
+        'code such as "DE" or "US-CA", or leave it empty.'
+    )
