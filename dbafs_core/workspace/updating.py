@@ -77,6 +77,8 @@ def model_loop_state(city: City) -> LoopState:
         models = city.service(Forecasting).models()
     except NotReadyError:
         return LoopState(None, None, "there are no models for the present clusters")
+    if reason := changed_since(city, "model"):
+        return LoopState(models.start, models.end, reason)
     if isinstance(city.history(), PositionHistory) and "fleet" not in models.methods:
         return LoopState(models.start, models.end, "a new fit would add the fleet method")
     weeks = city.settings.forecast.training_weeks, city.settings.schedule.fit_every_weeks

@@ -126,3 +126,27 @@ def test_a_mistake_gets_status_two_and_one_message(dbafs, tmp_path, arguments, s
 def test_a_failed_init_leaves_nothing(dbafs, tmp_path, options):
     assert dbafs("init", "--timezone", *options, "-w", tmp_path / "city")[0] == 2
     assert not (tmp_path / "city").exists()
+
+
+def test_a_removal_and_a_change_in_what_counts_make_both_loops_due(tmp_path):
+    city = Workspace.create(tmp_path, ADELAIDE.timezone)
+    city.configure(
+        compute={"workers": 1}, clustering={"k": 1}, forecast={"validation_requests": 100}
+    )
+    city.city.store.snapshots.add(simulate(Scenario(days=2, vehicles=20, stretch=0.2)))
+
+    def reasons():
+        status = city.status()
+        return {status.cluster_loop.due_because, status.model_loop.due_because}
+
+    city.update()
+    city.configure(availability={"min_battery_pct": 20})
+    assert reasons() == {"what counts as available has changed"}
+    city.configure(availability={"min_battery_pct": None})
+    assert reasons() == {None}
+    city.imports.remove(start=city.span().last)
+    assert reasons() == {"data has been removed"}
+    snapshots = city.status().snapshots
+    city.configure(storage={"thin_after_days": 1, "thin_to_minutes": 30})
+    city.update()
+    assert (reasons(), city.status().snapshots < snapshots) == ({None}, True)

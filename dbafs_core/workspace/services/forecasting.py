@@ -31,6 +31,7 @@ from dbafs_core.history.availability import WHOLE_FLEET
 from dbafs_core.history.base import as_places
 from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, silent
+from dbafs_core.workspace.basis import learning
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.staleness import stale_notes
 from dbafs_core.workspace.stored import models as stored_models
@@ -70,8 +71,9 @@ class Forecasting:
             If there are no clusters.
         """
         self._city.require_writable()
-        models = self.model_loop(until).run(progress)
-        stored_models.save_models(self._city.store, models)
+        with learning(self._city, "model"):
+            models = self.model_loop(until).run(progress)
+            stored_models.save_models(self._city.store, models)
         return models
 
     def model_loop(self, until: TimeLike | None = None) -> ModelLoop:
