@@ -9,6 +9,7 @@ GROUPS = {
     "For operators": [
         ("pages/outlook.py", "Outlook", "map"),
         ("pages/rebalancing.py", "Rebalancing", "local_shipping"),
+        ("pages/districts.py", "Districts", "location_city"),
     ],
     "For researchers": [
         ("pages/clusters.py", "Clusters", "workspaces"),

@@ -8,6 +8,7 @@ import streamlit as st
 from dbafs_core import Workspace
 from dbafs_core.settings.file import FILE_NAME, read_settings
 from dbafs_core.workspace.creation import is_workspace
+from dbafs_core.workspace.demo import default_folder
 
 
 def workspace_folder() -> Path | None:
@@ -25,6 +26,11 @@ def is_read_only(folder: Path) -> bool:
 
 def shared_workspace(folder: Path) -> Workspace:
     return _open(str(folder), is_read_only(folder))
+
+
+def current_workspace() -> Workspace:
+    """Of a page that `run_page` has opened."""
+    return shared_workspace(workspace_folder() or default_folder())
 
 
 @st.cache_resource(show_spinner=False, max_entries=2)

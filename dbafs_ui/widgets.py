@@ -14,6 +14,7 @@ from dbafs_core.clustering import Clusters
 from dbafs_core.figures.style import cluster_colour
 from dbafs_core.progress import Progress
 from dbafs_core.spreadsheets import to_csv
+from dbafs_ui.session import current_workspace
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -123,12 +124,22 @@ def on_phone() -> bool:
 
 
 def show_deck(deck: "pydeck.Deck", key: str | None = None, **options: Any) -> Any:
-    """A map from `deck_map`. Pass `on_select` to hear of clicks on its layers."""
+    """A map from `deck_map`, over the city's streets. `on_select` hears of clicks on layers."""
+    from dbafs_core.figures.basemap import credits_html
     from dbafs_core.figures.deck import narrow
+    from dbafs_core.figures.deck_style import MOST_POINTS, style_url
 
+    workspace = current_workspace()
+    if backdrop := workspace.streets.backdrop(most_points=MOST_POINTS):
+        deck.map_style = style_url(workspace.settings.dashboard, backdrop)
     if on_phone():
         narrow(deck, PHONE_MAP_WIDTH_PX)
-    return st.pydeck_chart(deck, height=deck.height, key=key, **options)
+    with st.container(gap=None):
+        event = st.pydeck_chart(deck, height=deck.height, key=key, **options)
+        # The map's own credit folds away on a narrow map, and lies under the layers.
+        if credit := credits_html(workspace.settings.dashboard, backdrop):
+            st.html(f'<div class="dbafs-credit"><span>{credit}</span></div>')
+    return event
 
 
 def swatch(label: str, colour: str, shape: str = "square") -> str:

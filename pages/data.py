@@ -14,7 +14,7 @@ from dbafs_core.progress import Progress, part
 from dbafs_core.words import counted
 from dbafs_core.workspace.status import Status
 from dbafs_core.workspace.updating import LoopState
-from dbafs_ui import add_data, housekeeping, widgets
+from dbafs_ui import add_data, add_streets, housekeeping, widgets
 from dbafs_ui.page import friendly_errors, one_long_job, run_page
 
 TABLE_ROWS, ROW_PX = 5, 33
@@ -82,11 +82,16 @@ def offer_uploads(workspace: Workspace, status: Status) -> None:
         )
     elif status.source != "recorded series":
         with st.expander("Add data", expanded=not status.snapshots, icon=":material/upload:"):
-            files, area = st.tabs(["Positions and trips", "Area and zones"])
+            tabs = "Positions and trips", "Area and zones", "Streets", "Districts"
+            files, area, streets, districts = st.tabs(tabs)
             with files:
                 add_data.add_files(workspace)
             with area:
                 add_data.replace_shapes(workspace)
+            with streets:
+                add_streets.streets_tab(workspace)
+            with districts:
+                add_streets.districts_tab(workspace)
 
 
 def show_collector(workspace: Workspace) -> None:

@@ -7,15 +7,15 @@ import json
 import math
 from collections.abc import Sequence
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 import pydeck
 import shapely
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dbafs_core.clustering import Clusters
-from dbafs_core.figures.basemap import BACKGROUND, tiles, zoom_to_fit
+from dbafs_core.figures.basemap import zoom_to_fit
+from dbafs_core.figures.deck_style import style_url
 from dbafs_core.figures.style import INK, MUTED, cluster_colour, metres_in_words, rgb
 from dbafs_core.geography import EARTH_RADIUS_M, Grid
 from dbafs_core.geography.overlap import clipped
@@ -52,7 +52,7 @@ def deck_map(
     deck = _CompactDeck(
         layers=[outline_layer([area], [MUTED], "area", width_px=1), *layers, *_scale_bar(area)],
         initial_view_state=view,
-        map_style=_style_url(settings),
+        map_style=style_url(settings),
         tooltip={"text": "{tooltip}", "style": {"backgroundColor": INK, "color": "white"}},
     )
     deck.area, deck.height = area, height_px
@@ -76,7 +76,22 @@ def cell_layer(
 ) -> pydeck.Layer:
     """Cells in `colours` (cells, 3). A selected row holds the cell's number as `cell`."""
     shapes = grid.polygons if clip_to is None else clipped(grid.polygons, clip_to)
-    rgba = np.column_stack([colours, np.full(len(grid), round(255 * opacity))]).astype(int).tolist()
+    return shape_layer(shapes, colours, tooltips, layer_id, opacity=opacity)
+
+
+def shape_layer(
+    shapes: NDArray[np.object_],
+    colours: ArrayLike,
+    tooltips: Sequence[str],
+    layer_id: str,
+    *,
+    opacity: float,
+    border_px: float = 0.5,
+) -> pydeck.Layer:
+    """Any polygons, as `cell_layer` draws cells."""
+    rgba = (
+        np.column_stack([colours, np.full(len(shapes), round(255 * opacity))]).astype(int).tolist()
+    )
     rows = [
         {"cell": cell, "polygon": rings, "colour": rgba[cell], "tooltip": tooltips[cell]}
         for cell, rings in _polygons(shapes)
@@ -88,7 +103,7 @@ def cell_layer(
         get_polygon="polygon",
         get_fill_color="colour",
         get_line_color=[255, 255, 255, 110],
-        get_line_width=0.5,
+        get_line_width=border_px,
         line_width_units="'pixels'",
         pickable=True,
         auto_highlight=True,
@@ -188,22 +203,3 @@ def _scale_bar(area: shapely.Geometry) -> list[pydeck.Layer]:
         _paths([{"path": path, "colour": rgb(INK)}], "scale-bar", 1.5),
         text_layer(label, "scale-label", get_text_anchor="'start'", get_pixel_offset=[6, 1]),
     ]
-
-
-def _style_url(settings: DashboardSettings) -> str:
-    """A whole style in a data: URL, since with no style pydeck asks CARTO for one."""
-    layers: Rows = [
-        {"id": "paper", "type": "background", "paint": {"background-color": BACKGROUND}}
-    ]
-    sources = {}
-    if base := tiles(settings):
-        sources["tiles"] = {
-            "type": "raster",
-            "tiles": [base.url.replace("{s}", "a")],
-            "tileSize": 256,
-            "attribution": base.credit_html,
-        }
-        paint = {"raster-saturation": -0.85, "raster-opacity": 0.7}
-        layers.append({"id": "tiles", "type": "raster", "source": "tiles", "paint": paint})
-    style = {"version": 8, "sources": sources, "layers": layers}
-    return "data:application/json," + quote(json.dumps(style))

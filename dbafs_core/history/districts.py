@@ -67,8 +67,8 @@ class DistrictAccess:
         inside = self.table["share_in_area"]
         worst = self.table[inside >= min(WELL_INSIDE, inside.max())].iloc[0]
         return (
-            f"The average {who} had a {noun} within {self.within_m:,.0f} m "
-            f"{self.share_within:.0%} of the time, and a walk of {self.walk_m:,.0f} m. "
+            f"For {self.share_within:.0%} of the time, the average {who} had a {noun} within "
+            f"{self.within_m:,.0f} m. The mean walk was {self.walk_m:,.0f} m. "
             f"Of the districts well inside the area, {worst['district']} was served worst, at "
             f"{worst['share_within']:.0%}."
         )

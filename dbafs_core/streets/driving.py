@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.geography.roads import Legs, Roads
-from dbafs_core.streets import compiled
-from dbafs_core.streets.compiled import ALONG, OFF
+from dbafs_core.streets import kernels
+from dbafs_core.streets.kernels import ALONG, OFF
 from dbafs_core.streets.network import Network
 from dbafs_core.streets.street_map import StreetMap
 
@@ -39,7 +39,7 @@ class StreetRoads(Roads):
             origin, to_nodes_m = places[row], np.full(network.nodes, np.nan)
             for node in nodes[row][before[nodes[row]] < 0]:
                 to_nodes_m[node] = to_ends_m[row, network.way_out(origin, node)]
-            compiled.add_up_tree(to_nodes_m, before, nodes.ravel(), *arcs)
+            kernels.add_up_tree(to_nodes_m, before, nodes.ravel(), *arcs)
             direct_m = np.abs(places[:, ALONG] - origin[ALONG])
             choices_m = np.column_stack([to_nodes_m[nodes] + to_ends_m, direct_m])
             choices = network.arrivals(origin, to_nodes, places)

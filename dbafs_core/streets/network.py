@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
-from dbafs_core.streets.compiled import ALONG, EDGE, Indices
 from dbafs_core.streets.islands import make_whole
+from dbafs_core.streets.kernels import ALONG, EDGE, OFF, Graph, Indices, X, Y, cut_graph
 from dbafs_core.streets.snapping import SegmentIndex
 from dbafs_core.streets.street_map import StreetMap
 
@@ -20,6 +20,14 @@ VALUES_PER_SEARCH = 4_000_000
 
 AT_THE_NODE_M = 0.05
 """A place this near a junction is on all of its streets, whichever way they run."""
+
+
+class Search(NamedTuple):
+    """The cost to node `n` is `costs[numbers[n - first]]`, if it is within the limit."""
+
+    costs: FloatArray
+    numbers: Indices
+    first: int
 
 
 class Network:
@@ -51,13 +59,13 @@ class Network:
         slowest = pace[np.isfinite(pace)].max(initial=0)
         pace = np.vstack([pace[usable], np.full((len(links), 2), slowest)])
         self._ends_xy = xy[ends]
-        self._trace_edges(ends, ways)
+        self._trace_edges(xy, ends, ways)
         self.pace = pace[self._first_segments[:-1]]
         self._lay_arcs()
         self._stopping = np.flatnonzero(stopping[usable])
 
     def locate(self, lat: ArrayLike, lon: ArrayLike) -> FloatArray:
-        """A row for each place, with the columns that `compiled` names."""
+        """A row for each place, with the columns that `kernels` names."""
         xy = np.column_stack(self.plane.to_xy(np.ravel(lat), np.ravel(lon)))
         xy = np.nan_to_num(xy, nan=2e7, posinf=2e7, neginf=2e7)  # the antipode has no projection
         feet = self._index.nearest(xy)
@@ -72,14 +80,14 @@ class Network:
         metres = np.column_stack([along_m, np.maximum(self.edges_m[edges] - along_m, 0)])
         return self.edge_nodes[edges], metres
 
-    def search(self, places: FloatArray, limit: float = np.inf) -> Iterator[FloatArray]:
-        """For each place, the least cost from its foot to every node; infinite past the limit."""
-        for costs in self._dijkstra(places, limit=limit):
-            yield from costs
+    def search(self, places: FloatArray, limit_m: float) -> Iterator[Search]:
+        """From each place's foot. Only for a network whose pace is 1, so that costs are metres."""
+        for costs, numbers, first in self._dijkstra(places, limit_m):
+            yield from (Search(each, numbers, first) for each in costs)
 
     def trees(self, places: FloatArray) -> Iterator[tuple[FloatArray, Indices]]:
-        """The same, with the node before each on the way there: negative for the first ones."""
-        for costs, before in self._dijkstra(places, return_predecessors=True):
+        """From each place's foot: the cost to every node, and the node before it or else -1."""
+        for (costs, before), _, _ in self._dijkstra(places, np.inf, return_predecessors=True):
             before[before >= self.nodes] = -1
             yield from zip(costs, before, strict=True)
 
@@ -155,24 +163,46 @@ class Network:
         nodes, metres = self.to_ends(places)
         return nodes, _cost(metres, self.pace[places[:, EDGE].astype(int), ::-1])
 
-    def _dijkstra(self, places: FloatArray, **options: Any) -> Iterator[Any]:
-        """Each place becomes a node of its own, with an arc to either end of its edge."""
+    def _dijkstra(
+        self, places: FloatArray, limit_m: float, **options: Any
+    ) -> Iterator[tuple[Any, Indices, int]]:
+        """Each place becomes a node of its own, with an arc to either end of its edge.
+
+        SciPy's work grows with the whole graph, so it gets only the part within the limit.
+        """
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
         per_batch = max(1, min(VALUES_PER_SEARCH // self.nodes, 500))
-        for first in range(0, len(places), per_batch):
-            nodes, costs = self._departures(places[first : first + per_batch])
-            added = np.arange(len(nodes), dtype=np.int32)
-            arrays = (
-                np.append(self._arc_costs, costs),
-                np.append(self.arc_heads, nodes.astype(np.int32)),
-                np.append(self.arc_starts, self.arc_starts[-1] + 2 * (added + 1)),
-            )
-            graph = csr_array(arrays, shape=(self.nodes + len(added),) * 2)
-            yield dijkstra(graph, indices=self.nodes + added, **options)
+        for start in range(0, len(places), per_batch):
+            batch = places[start : start + per_batch]
+            arcs, numbers, first = self._graph_around(batch, limit_m)
+            size = len(arcs[2]) - 1
+            graph, sources = csr_array(arcs, shape=(size, size)), np.arange(size - len(batch), size)
+            yield dijkstra(graph, indices=sources, limit=limit_m, **options), numbers, first
 
-    def _trace_edges(self, ends: IntArray, ways: IntArray) -> None:
+    def _graph_around(self, places: FloatArray, limit_m: float) -> tuple[Graph, Indices, int]:
+        """With the places as its last nodes, and the `numbers` and `first` of a `Search`."""
+        xy, reach_m = places[:, [X, Y]], places[:, OFF, None] + limit_m + 1
+        (west, south), (east, north) = (xy - reach_m).min(axis=0), (xy + reach_m).max(axis=0)
+        ends, to_ends = self._departures(places)
+        first, stop = self._nodes_y.searchsorted([south, north]).tolist()
+        first, stop = min(first, int(ends.min())), max(stop, int(ends.max()) + 1)
+        inside = (self._nodes_x[first:stop] >= west) & (self._nodes_x[first:stop] <= east)
+        inside[ends - first] = True
+        nodes, numbers = np.flatnonzero(inside), np.full(len(inside), -1, np.int32)
+        numbers[nodes] = np.arange(len(nodes))
+
+        room = self.arc_starts[stop] - self.arc_starts[first] + ends.size
+        costs, heads = np.empty(room), np.empty(room, np.int32)
+        starts = np.zeros(len(nodes) + len(places) + 1, np.int32)
+        count = cut_graph(self._graph, nodes + first, numbers, first, (costs, heads, starts))
+        last = count + ends.size
+        costs[count:last], heads[count:last] = to_ends.ravel(), numbers[ends.ravel() - first]
+        starts[len(nodes) :] = np.arange(count, last + 1, 2)
+        return (costs[:last], heads[:last], starts), numbers, first
+
+    def _trace_edges(self, xy: FloatArray, ends: IntArray, ways: IntArray) -> None:
         plain_bend = np.bincount(ends.ravel())[ends[1:, 0]] == 2
         runs_on = (ways[1:] == ways[:-1]) & (ends[1:, 0] == ends[:-1, 1]) & plain_bend
         self._first_segments = bounds = np.flatnonzero(np.concatenate([[1], ~runs_on, [1]]))
@@ -181,7 +211,9 @@ class Network:
         self.edges_m = np.diff(self._run_m[bounds])
         tips = np.column_stack([ends[bounds[:-1], 0], ends[bounds[1:] - 1, 1]])
         points, nodes = np.unique(tips, return_inverse=True)
-        self.nodes, self.edge_nodes = len(points), nodes.reshape(-1, 2)
+        northward = xy[points, 1].argsort(kind="stable")  # so a band of the map is a slice
+        self._nodes_x, self._nodes_y = np.ascontiguousarray(xy[points[northward]].T)
+        self.nodes, self.edge_nodes = len(points), northward.argsort()[nodes].reshape(-1, 2)
 
     def _lay_arcs(self) -> None:
         """An arc for each direction that is open; of parallel ones, the cheapest."""
@@ -195,7 +227,8 @@ class Network:
             starts.astype(np.int32),
             heads[self._arcs].astype(np.int32),
         )
-        self._arc_costs, self.arcs_m = costs[self._arcs], np.tile(self.edges_m, 2)[self._arcs]
+        self.arcs_m = np.tile(self.edges_m, 2)[self._arcs]
+        self._graph = costs[self._arcs], self.arc_heads, self.arc_starts
 
     @cached_property
     def _index(self) -> SegmentIndex:

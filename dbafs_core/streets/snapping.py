@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dbafs_core.arrays import FloatArray, IntArray
-from dbafs_core.streets import compiled
+from dbafs_core.streets import kernels
 
 CELL_M, MOST_CELLS = 40.0, 4_000_000
 RINGS = 6
@@ -45,7 +45,7 @@ class SegmentIndex:
 
     def nearest(self, xy: FloatArray) -> Feet:
         cells_xy = np.ascontiguousarray(self._in_cells(xy))
-        pieces = compiled.nearest_pieces(cells_xy, self._pieces, self._starts, self._width, RINGS)
+        pieces = kernels.nearest_pieces(cells_xy, self._pieces, self._starts, self._width, RINGS)
         if (remote := pieces < 0).any():
             pieces[remote] = self._middles.query(cells_xy[remote])[1]
         segments = self._segments[pieces]
@@ -65,7 +65,7 @@ class SegmentIndex:
         return cKDTree(self._pieces[:, :2] + self._pieces[:, 2:] / 2, balanced_tree=False)
 
 
-def grouped(keys: IntArray, count: int) -> tuple[compiled.Indices, compiled.Indices]:
+def grouped(keys: IntArray, count: int) -> tuple[kernels.Indices, kernels.Indices]:
     """The order that sorts keys below `count`, and where each key's run starts in it."""
     from scipy.sparse import csr_array
 

@@ -64,7 +64,7 @@ def survey_streets(
     streets: CityStreets, positions: FloatArray, metric: str, share_of_limit: float
 ) -> StreetSurvey:
     """`positions` is (2, any) of latitudes and longitudes."""
-    from dbafs_core.streets.compiled import OFF
+    from dbafs_core.streets.kernels import OFF
 
     walking, roads = streets.metric.network, streets.roads(share_of_limit)
     coverage, warnings = None, []

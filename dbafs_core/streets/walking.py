@@ -21,8 +21,8 @@ from numpy.typing import ArrayLike
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.geography.metric import Metric, Pairs
 from dbafs_core.memo import Memo
-from dbafs_core.streets import compiled
-from dbafs_core.streets.compiled import ALONG, EDGE, FAR_M, OFF, Indices, X, Y
+from dbafs_core.streets import kernels
+from dbafs_core.streets.kernels import ALONG, EDGE, FAR_M, OFF, Indices, X, Y
 from dbafs_core.streets.network import Network
 from dbafs_core.streets.snapping import grouped
 from dbafs_core.streets.street_map import StreetMap
@@ -32,6 +32,9 @@ RULES_VERSION = 1
 
 SEARCHES_M = (700.0, 1500.0, 3000.0, 6000.0, np.inf)
 """A search for the nearest vehicles widens through these until it has found them."""
+
+THIN = 20
+"""A snapshot is thin if this many places are asked about for each of its vehicles."""
 
 SURROUNDINGS_CACHE_BYTES = 200_000_000
 
@@ -59,7 +62,7 @@ class Fleets:
 
 
 class Surroundings(NamedTuple):
-    """What `compiled.reached_edges` gives for a search this wide, nearest edge first."""
+    """What `kernels.reached_edges` gives for a search this wide, nearest edge first."""
 
     edges: Indices
     metres: FloatArray
@@ -99,9 +102,13 @@ class StreetMetric(Metric):
     ) -> FloatArray:
         if len(origins) > len(targets):
             return np.ascontiguousarray(self.between_m(targets, origins, reach_m).T)
-        metres = np.full((len(origins), len(targets)), np.inf)
-        for row, (found, walks_m) in enumerate(self._walks(origins, targets, reach_m)):
-            metres[row, found] = walks_m
+        network, metres = self.network, np.empty((len(origins), len(targets)))
+        origins, targets = np.ascontiguousarray(origins), np.ascontiguousarray(targets)
+        for row, search in enumerate(network.search(origins, reach_m)):
+            metres[row] = kernels.walks_to_all(
+                *search, origins[row], targets, network.edge_nodes, network.edges_m
+            )
+        metres[metres > reach_m] = np.inf
         return metres
 
     def pairs_within(self, origins: FloatArray, targets: FloatArray, reach_m: float) -> Pairs:
@@ -129,14 +136,19 @@ class StreetMetric(Metric):
     def nearest_m(self, fleets: Fleets, places: FloatArray, count: int) -> FloatArray:
         places = np.ascontiguousarray(places)
         metres = np.empty((len(places), len(fleets.sizes), count))
-        fleet = *fleets.spots, fleets.sightings, fleets.snapshots, fleets.sizes
+        thin_m = self._from_thin_snapshots(fleets, places, count)
+        sizes = fleets.sizes.copy()
+        sizes[list(thin_m)] = 0
+        fleet = *fleets.spots, fleets.sightings, fleets.snapshots, sizes
         unsettled = list(range(len(places)))
         for search_m in SEARCHES_M:
             unsettled = [
                 row
                 for row, around in self._surroundings(places, unsettled, search_m)
-                if not compiled.rank_nearest(metres[row], places[row], *around, *fleet)
+                if not kernels.rank_nearest(metres[row], places[row], *around, *fleet)
             ]
+        for snapshot, found_m in thin_m.items():
+            metres[:, snapshot, : found_m.shape[1]] = found_m
         metres[np.isinf(metres)] = np.nan
         return metres
 
@@ -173,13 +185,29 @@ class StreetMetric(Metric):
         lines = self.network.stretches(edges, lows_m, highs_m)
         return self.network.plane.unproject(lines)
 
+    def _from_thin_snapshots(
+        self, fleets: Fleets, places: FloatArray, count: int
+    ) -> dict[int, FloatArray]:
+        """In an outage every place would search the whole city, so its few vehicles do instead."""
+        thin = (fleets.sizes > 0) & (fleets.sizes * THIN < len(places))
+        sightings = np.flatnonzero(thin[fleets.snapshots]) if thin.any() else np.empty(0, int)
+        spots = fleets.sightings.searchsorted(sightings, side="right") - 1
+        distinct, columns = np.unique(spots, return_inverse=True)
+        if not 0 < len(distinct) < len(places) / 2:
+            return {}
+        all_m = self.between_m(places, fleets.spots.rows[distinct].astype(float))
+        return {
+            snapshot: np.sort(all_m[:, columns[fleets.snapshots[sightings] == snapshot]])[:, :count]
+            for snapshot in np.flatnonzero(thin).tolist()
+        }
+
     def _walks(
         self, origins: FloatArray, targets: FloatArray, reach_m: float
     ) -> Iterator[tuple[IntArray, FloatArray]]:
         order, spots = self._by_edge(targets)
         origins = np.ascontiguousarray(origins)
         for origin, reached in zip(origins, self._reached(origins, reach_m), strict=True):
-            found, walks_m = compiled.walks_within(origin, *reached, *spots, float(reach_m))
+            found, walks_m = kernels.walks_within(origin, *reached, *spots, float(reach_m))
             yield order[found], walks_m
 
     def _surroundings(
@@ -205,8 +233,8 @@ class StreetMetric(Metric):
     def _reached(self, places: FloatArray, reach_m: float) -> Iterator[tuple[Indices, FloatArray]]:
         network = self.network
         layout = network.edge_nodes, network.edges_m, *self._edges_at_nodes
-        for place, to_nodes_m in zip(places, network.search(places, reach_m), strict=True):
-            yield compiled.reached_edges(to_nodes_m, int(place[EDGE]), *layout)
+        for place, search in zip(places, network.search(places, reach_m), strict=True):
+            yield kernels.reached_edges(*search, int(place[EDGE]), *layout)
 
     def _by_edge(self, places: FloatArray) -> tuple[Indices, Spots]:
         order, starts = grouped(places[:, EDGE].astype(int), len(self.network.edges_m))

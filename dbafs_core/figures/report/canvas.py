@@ -1,7 +1,7 @@
 """Matplotlib figures in the house style, laid out in inches."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -10,6 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dbafs_core.figures.style import GRID, INK, MUTED
+from dbafs_core.streets.backdrop import Backdrop, Bounds
+
+BackdropSource = Callable[[Bounds], Backdrop]
+"""Gives the streets within a map's view."""
 
 WIDTH_IN = 6.9
 """Of every drawing: an A4 page less its margins, which fits US Letter too."""
@@ -60,6 +64,7 @@ class Panel:
     figure: Figure
     left_in: float = 0.0
     top_in: float = 0.0
+    backdrop: BackdropSource | None = None
 
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
         """In inches from the panel's top left corner."""

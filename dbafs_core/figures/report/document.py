@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from dbafs_core.figures.report.canvas import Panel
+from dbafs_core.figures.report.canvas import BackdropSource, Panel
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,17 @@ class Drawing:
     draw: Callable[[Panel], None]
     height_in: float
     description: str
+
+
+@dataclass(frozen=True)
+class Link:
+    """A cell of a table that opens an address."""
+
+    text: str
+    url: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +53,7 @@ class Document:
     simulated: bool
     sections: Sequence[Section]
     page_per_section: bool = False
+    backdrop: BackdropSource | None = None
 
     @property
     def summary(self) -> list[str]:

@@ -14,7 +14,7 @@ from PIL import Image
 
 from dbafs_core.figures.report.canvas import WIDTH_IN, Panel, house_style
 from dbafs_core.figures.report.document import Document, Drawing, Section
-from dbafs_core.figures.report.sheet import Sheet, cell_texts, numeric_columns, wrap
+from dbafs_core.figures.report.sheet import Sheet, cell_texts, cell_urls, numeric_columns, wrap
 from dbafs_core.figures.style import ACCENT, HIGHLIGHT, MUTED
 
 A4_IN, MARGIN_IN = (8.27, 11.69), 0.65
@@ -27,12 +27,12 @@ def to_html(document: Document) -> bytes:
     source = files(__package__).joinpath("template.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     with house_style():
-        sections = [_html_parts(section) for section in document.sections]
+        sections = [_html_parts(document, section) for section in document.sections]
     return template.render(document=document, sections=sections, simulated=SIMULATED).encode()
 
 
 def to_pdf(document: Document) -> bytes:
-    content, sheet = io.BytesIO(), Sheet(*A4_IN, MARGIN_IN)
+    content, sheet = io.BytesIO(), Sheet(*A4_IN, MARGIN_IN, document.backdrop)
     with house_style(), PdfPages(content, metadata={"Title": document.title}) as pdf:
         _write_heading(sheet, document)
         for number, section in enumerate(document.sections):
@@ -110,7 +110,7 @@ def _write_section(sheet: Sheet, section: Section) -> None:
 
 def _standalone(document: Document, section: Section) -> bytes:
     margin_in, width_in = 0.25, WIDTH_IN + 0.5
-    sheet = Sheet(width_in, 20, margin_in)
+    sheet = Sheet(width_in, 20, margin_in, document.backdrop)
     _write_section(sheet, replace(section, table=None))
     sheet.top_in -= 0.12
     _write_context(sheet, replace(document, context=f"{document.title} · {document.context}"))
@@ -118,18 +118,19 @@ def _standalone(document: Document, section: Section) -> bytes:
     return _png(sheet.pages[0], PRINT_DPI, bbox_inches=used)
 
 
-def _html_parts(section: Section) -> dict[str, Any]:
+def _html_parts(document: Document, section: Section) -> dict[str, Any]:
     parts: dict[str, Any] = {"content": section}
     if section.drawing:
-        parts["image"] = base64.b64encode(_bare(section.drawing)).decode()
+        parts["image"] = base64.b64encode(_bare(document, section.drawing)).decode()
     if section.table is not None:
         parts |= {"rows": cell_texts(section.table), "numeric": numeric_columns(section.table)}
+        parts["urls"] = cell_urls(section.table)
     return parts
 
 
-def _bare(drawing: Drawing) -> bytes:
+def _bare(document: Document, drawing: Drawing) -> bytes:
     figure = Figure((WIDTH_IN, drawing.height_in), facecolor="white")
-    drawing.draw(Panel(figure))
+    drawing.draw(Panel(figure, backdrop=document.backdrop))
     return _png(figure, SCREEN_DPI)
 
 

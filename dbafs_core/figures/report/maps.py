@@ -11,13 +11,16 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from dbafs_core.arrays import FloatArray
+from dbafs_core.figures.basemap import BACKDROP_LOOKS
 from dbafs_core.figures.report.canvas import Panel
 from dbafs_core.figures.style import INK, MUTED, metres_in_words
 from dbafs_core.geography import LocalPlane
+from dbafs_core.streets.backdrop import Backdrop
 
 LAND = "#f3f5f7"
 BADGE_IN = 0.125
@@ -49,6 +52,11 @@ class PrintMap:
         self.shapes([area], facecolors=LAND, edgecolors="none")
         self.shapes([area], facecolors="none", edgecolors=MUTED, linewidths=0.5, zorder=2)
         self._scale_bar()
+        if panel.backdrop is not None:
+            (west, east), (south, north) = self.axes.get_xlim(), self.axes.get_ylim()
+            self._streets(
+                panel.backdrop(plane.unproject(shapely.box(west, south, east, north)).bounds)
+            )
 
     def shapes(self, shapes: ArrayLike, **style: Any) -> None:
         paths = [_path(shape) for shape in self._plane.project(np.asarray(shapes))]
@@ -97,6 +105,29 @@ class PrintMap:
         axes.tick_params(length=0, labelsize=7)
         axes.set_xlabel(label, loc="left", size=7.5, labelpad=2)
 
+    def _streets(self, backdrop: Backdrop) -> None:
+        """Over any shading, which they darken, and under dots, routes and labels."""
+        metres_per_inch = np.ptp(self.axes.get_xlim()) / self._box[2]
+        points_per_pixel = np.clip(20 / np.sqrt(metres_per_inch), 0.3, 1.6)
+        for kind, lines in backdrop.lines.items():
+            xy, line = shapely.get_coordinates(
+                shapely.get_parts(self._plane.project(lines)), return_index=True
+            )
+            colour, width = BACKDROP_LOOKS[kind]
+            # One path with gaps keeps a PDF small and quick.
+            gapped = np.insert(xy, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
+            self.axes.plot(
+                *gapped.T, color=colour, lw=width * points_per_pixel, alpha=0.8, zorder=1.5
+            )
+        if backdrop and backdrop.credit:
+            plate = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+            corner: dict[str, Any] = {
+                "ha": "right",
+                "va": "bottom",
+                "transform": self.axes.transAxes,
+            }
+            self.axes.text(0.995, 0.005, backdrop.credit, size=5.5, bbox=plate, zorder=6, **corner)
+
     def _free_place_near(self, spot: FloatArray) -> FloatArray:
         """The first place on a spiral from `spot` where a badge covers no other."""
         size_m = BADGE_IN * np.ptp(self.axes.get_xlim()) / self._box[2]
@@ -126,7 +157,8 @@ class PrintMap:
             [x, x + length_m], [y, y], color=INK, lw=1.2, solid_capstyle="butt", zorder=6
         )
         label = f"  {metres_in_words(length_m).replace('.0', '')}    ↑ N"
-        self.axes.text(x + length_m, y, label, va="center", size=7, zorder=6)
+        halo = [withStroke(linewidth=2, foreground="white")]
+        self.axes.text(x + length_m, y, label, va="center", size=7, zorder=6, path_effects=halo)
 
 
 def _path(shape: shapely.Geometry) -> Path:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
-from dbafs_core.figures.report.canvas import WIDTH_IN, Panel
-from dbafs_core.figures.report.document import Drawing
-from dbafs_core.figures.style import GRID, MUTED
+from dbafs_core.figures.report.canvas import WIDTH_IN, BackdropSource, Panel
+from dbafs_core.figures.report.document import Drawing, Link
+from dbafs_core.figures.style import ACCENT, GRID, MUTED
 
 TABLE_POINTS, COLUMN_GAP_IN, ROW_GAP_IN = 7.5, 0.11, 0.06
 LINE_IN_PER_POINT = 1.4 / 72
@@ -25,7 +25,10 @@ _NUMBER = re.compile(r"[-\d,.]+( m| min|%)?")
 class Sheet:
     """Writes from the top down, and starts a page when the next piece does not fit."""
 
-    def __init__(self, width_in: float, height_in: float, margin_in: float) -> None:
+    def __init__(
+        self, width_in: float, height_in: float, margin_in: float, backdrop: BackdropSource | None
+    ) -> None:
+        self._backdrop = backdrop
         self.pages: list[Figure] = []
         self.height_in, self.margin_in = height_in, margin_in
         self._width_in, self._left_in = width_in, (width_in - WIDTH_IN) / 2
@@ -51,7 +54,7 @@ class Sheet:
 
     def drawing(self, drawing: Drawing) -> None:
         self.make_room(drawing.height_in)
-        drawing.draw(Panel(self.pages[-1], self._left_in, self.top_in))
+        drawing.draw(Panel(self.pages[-1], self._left_in, self.top_in, self._backdrop))
         self.top_in += drawing.height_in + 0.05
 
     @staticmethod
@@ -63,16 +66,17 @@ class Sheet:
         heading, rows = list(map(str, table.columns)), cell_texts(table)
         widths_in = _column_widths_in(heading, rows)
         write_row = self._row_writer(widths_in, numeric_columns(table))
+        write_heading = partial(write_row, heading, "bold", [""] * len(heading))
         self.make_room(0.6)
-        write_row(heading, "bold")
-        for row in rows:
+        write_heading()
+        for row, urls in zip(rows, cell_urls(table), strict=True):
             lines = [
                 wrap(cell, width - COLUMN_GAP_IN, TABLE_POINTS)
                 for cell, width in zip(row, widths_in, strict=True)
             ]
             if self.make_room(max(map(len, lines)) * TABLE_POINTS * LINE_IN_PER_POINT):
-                write_row(heading, "bold")
-            write_row(["\n".join(each) for each in lines], "normal")
+                write_heading()
+            write_row(["\n".join(each) for each in lines], "normal", urls)
         self.top_in += 0.08
 
     def put(
@@ -85,14 +89,16 @@ class Sheet:
 
     def _row_writer(
         self, widths_in: Sequence[float], numeric: Sequence[bool]
-    ) -> Callable[[Sequence[str], str], None]:
+    ) -> Callable[[Sequence[str], str, Sequence[str]], None]:
         edges_in, line_in = np.cumsum([0, *widths_in]), TABLE_POINTS * LINE_IN_PER_POINT
 
-        def write(cells: Sequence[str], weight: str) -> None:
+        def write(cells: Sequence[str], weight: str, urls: Sequence[str]) -> None:
             for column, cell in enumerate(cells):
                 right = numeric[column]
                 left = edges_in[column + 1] - COLUMN_GAP_IN if right else edges_in[column]
                 font = {"ha": "right" if right else "left", "weight": weight}
+                if urls[column]:
+                    font |= {"url": urls[column], "color": ACCENT}
                 for number, line in enumerate(cell.split("\n")):
                     top = self.top_in + number * line_in
                     self.put(self.pages[-1], left, top, line, TABLE_POINTS, **font)
@@ -111,6 +117,10 @@ def cell_texts(table: pd.DataFrame) -> list[list[str]]:
     return [
         ["–" if pd.isna(cell) else str(cell) for cell in row] for row in table.astype(object).values
     ]
+
+
+def cell_urls(table: pd.DataFrame) -> list[list[str]]:
+    return [[cell.url if isinstance(cell, Link) else "" for cell in row] for row in table.values]
 
 
 def numeric_columns(table: pd.DataFrame) -> list[bool]:

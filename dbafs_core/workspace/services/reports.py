@@ -19,6 +19,7 @@ from dbafs_core.spreadsheets import to_csv
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.services.evaluation import Evaluation
 from dbafs_core.workspace.services.planning import Planning
+from dbafs_core.workspace.services.streets import Streets
 
 if TYPE_CHECKING:
     from dbafs_core.figures.report.document import Document, Section
@@ -103,7 +104,14 @@ class Reports:
         idle = Section("none", "No routes", texts.plan_headline(plan), notes=plan.notes)
         context = f"For {texts.target_in_words(plan.period, plan.timezone)}"
         title = f"{city.name}: driver's sheet"
-        return Document(title, context, city.simulated, sheets or [idle], page_per_section=True)
+        return Document(
+            title,
+            context,
+            city.simulated,
+            sheets or [idle],
+            page_per_section=True,
+            backdrop=self._city.service(Streets).backdrop,
+        )
 
     def _document(
         self,
@@ -143,7 +151,13 @@ class Reports:
                 parts.append(sections.missing(key, str(error)))
         title = f"{city.settings.city.name}: vehicle availability"
         context = f"As of {in_words(period.now, city.timezone)} · times in {city.timezone} · DBAFS"
-        return Document(title, context, city.settings.city.simulated, parts)
+        return Document(
+            title,
+            context,
+            city.settings.city.simulated,
+            parts,
+            backdrop=city.service(Streets).backdrop,
+        )
 
     def _accuracy_section(self) -> "Section":
         from dbafs_core.figures.report.accuracy import accuracy_section

@@ -4,18 +4,16 @@ Shortest paths are SciPy's. These loops match their results against places on th
 """
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.compiled import kernel
 
-Function = TypeVar("Function", bound=Callable[..., object])
 Indices = NDArray[np.int32]
+Graph = tuple[FloatArray, Indices, Indices]
+"""The arrays of a CSR matrix: costs, heads, and where each node's arcs start."""
 
 EDGE, ALONG, OFF, X, Y = range(5)
 """A located place: its nearest edge, metres along that and off it, and its own position."""
@@ -25,14 +23,7 @@ OPEN_GROUND_DETOUR = 1.3
 """Between two places that are both `FAR_M` from any street, a walk is this many times the line."""
 
 
-def _kernel(function: Function) -> Function:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError):  # a read-only installation may have no folder to cache in
-        dispatcher.enable_caching()
-    return dispatcher
-
-
-@_kernel
+@kernel
 def nearest_pieces(
     cells_xy: FloatArray, pieces: FloatArray, starts: Indices, width: int, rings: int
 ) -> IntArray:
@@ -65,9 +56,34 @@ def nearest_pieces(
     return found
 
 
-@_kernel
+@kernel
+def cut_graph(whole: Graph, nodes: IntArray, numbers: Indices, first: int, part: Graph) -> int:
+    """Fill `part` with the arcs among the nodes, and return how many there are.
+
+    Node `n` becomes `numbers[n - first]`, which is -1 for those that are left out.
+    """
+    (costs, heads, starts), (new_costs, new_heads, new_starts), count = whole, part, 0
+    for row in range(len(nodes)):
+        for arc in range(starts[nodes[row]], starts[nodes[row] + 1]):
+            head = heads[arc] - first
+            if 0 <= head < len(numbers) and numbers[head] >= 0:
+                new_costs[count], new_heads[count] = costs[arc], numbers[head]
+                count += 1
+        new_starts[row + 1] = count
+    return count
+
+
+@kernel
+def _cost_to(node: int, costs: FloatArray, numbers: Indices, first: int) -> float:
+    known = 0 <= node - first < len(numbers) and numbers[node - first] >= 0
+    return costs[numbers[node - first]] if known else np.inf
+
+
+@kernel
 def reached_edges(
-    to_nodes_m: FloatArray,
+    costs: FloatArray,
+    numbers: Indices,
+    first: int,
     own_edge: int,
     edge_nodes: IntArray,
     edges_m: FloatArray,
@@ -78,39 +94,71 @@ def reached_edges(
 
     With each come the walk to its first node, the walk to its second, and its length.
     """
-    edges, count = np.empty(len(edge_nodes), np.int32), 1
+    edges, count = np.empty(starts[first + len(numbers)] - starts[first] + 1, np.int32), 1
     edges[0] = own_edge
-    for node in range(len(starts) - 1):
-        if to_nodes_m[node] < np.inf:
-            for edge in edges_at_nodes[starts[node] : starts[node + 1]]:
-                first = edge_nodes[edge, 0]
-                if edge != own_edge and (node == first or to_nodes_m[first] == np.inf):
+    for node in range(first, first + len(numbers)):
+        if numbers[node - first] >= 0 and costs[numbers[node - first]] < np.inf:
+            for slot in range(starts[node], starts[node + 1]):
+                edge = edges_at_nodes[slot]
+                tail = edge_nodes[edge, 0]
+                once = node == tail or _cost_to(tail, costs, numbers, first) == np.inf
+                if once and edge != own_edge:
                     edges[count] = edge
                     count += 1
     metres = np.empty((count, 3))
     for row in range(count):
-        metres[row, 0] = to_nodes_m[edge_nodes[edges[row], 0]]
-        metres[row, 1] = to_nodes_m[edge_nodes[edges[row], 1]]
+        metres[row, 0] = _cost_to(edge_nodes[edges[row], 0], costs, numbers, first)
+        metres[row, 1] = _cost_to(edge_nodes[edges[row], 1], costs, numbers, first)
         metres[row, 2] = edges_m[edges[row]]
     return edges[:count].copy(), metres
 
 
-@_kernel
+@kernel
 def _line_m(place: FloatArray, spots: FloatArray, spot: int) -> float:
     return math.sqrt((place[X] - spots[spot, X]) ** 2 + (place[Y] - spots[spot, Y]) ** 2)
 
 
-@_kernel
-def _walk_m(place: FloatArray, spots: FloatArray, spot: int, metres: FloatArray, row: int) -> float:
+@kernel
+def _walk_m(
+    place: FloatArray,
+    spots: FloatArray,
+    spot: int,
+    to_first_m: float,
+    to_second_m: float,
+    edge_m: float,
+) -> float:
     along = spots[spot, ALONG]
-    by_nodes = min(metres[row, 0] + along, metres[row, 1] + max(metres[row, 2] - along, 0.0))
+    by_nodes = min(to_first_m + along, to_second_m + max(edge_m - along, 0.0))
     walk = place[OFF] + by_nodes + spots[spot, OFF]
-    if row == 0:  # beside the same stretch of street, nobody walks out to its middle and back
+    if place[EDGE] == spots[spot, EDGE]:  # nobody walks out to the street's middle and back
         return min(walk, max(abs(place[ALONG] - along), _line_m(place, spots, spot)))
     return walk
 
 
-@_kernel
+@kernel
+def walks_to_all(
+    costs: FloatArray,
+    numbers: Indices,
+    first: int,
+    place: FloatArray,
+    spots: FloatArray,
+    edge_nodes: IntArray,
+    edges_m: FloatArray,
+) -> FloatArray:
+    """The walk to each of the spots, in any order. Past the search's limit it may be too long."""
+    walks = np.empty(len(spots))
+    for spot in range(len(spots)):
+        if place[OFF] > FAR_M and spots[spot, OFF] > FAR_M:
+            walks[spot] = OPEN_GROUND_DETOUR * _line_m(place, spots, spot)
+            continue
+        edge = int(spots[spot, EDGE])
+        to_first_m = _cost_to(edge_nodes[edge, 0], costs, numbers, first)
+        to_second_m = _cost_to(edge_nodes[edge, 1], costs, numbers, first)
+        walks[spot] = _walk_m(place, spots, spot, to_first_m, to_second_m, edges_m[edge])
+    return walks
+
+
+@kernel
 def walks_within(
     place: FloatArray,
     edges: Indices,
@@ -130,14 +178,14 @@ def walks_within(
             count += 1
     for row in range(len(edges)):
         for spot in range(starts[edges[row]], starts[edges[row] + 1]):
-            walk = _walk_m(place, spots, spot, metres, row)
+            walk = _walk_m(place, spots, spot, metres[row, 0], metres[row, 1], metres[row, 2])
             if walk <= reach_m and not (far and spots[spot, OFF] > FAR_M):
                 found[count], walks[count] = spot, walk
                 count += 1
     return found[:count].copy(), walks[:count].copy()
 
 
-@_kernel
+@kernel
 def _rank(least_m: FloatArray, walk: float, snapshots: Indices, first: int, last: int) -> None:
     for sighting in range(first, last):
         snapshot, rank = snapshots[sighting], least_m.shape[1] - 1
@@ -148,7 +196,7 @@ def _rank(least_m: FloatArray, walk: float, snapshots: Indices, first: int, last
             least_m[snapshot, rank] = walk
 
 
-@_kernel
+@kernel
 def rank_nearest(
     least_m: FloatArray,
     place: FloatArray,
@@ -166,7 +214,7 @@ def rank_nearest(
 
     The edges come nearest first, so the scan ends as soon as every snapshot is settled.
     """
-    least_m[:] = np.inf
+    least_m.fill(np.inf)
     far, settled, count = place[OFF] > FAR_M, 0, least_m.shape[1]
     for spot in far_spots[: len(far_spots) * far]:
         walk = OPEN_GROUND_DETOUR * _line_m(place, spots, spot)
@@ -174,7 +222,7 @@ def rank_nearest(
     for row in range(len(edges)):
         for spot in range(starts[edges[row]], starts[edges[row] + 1]):
             if not (far and spots[spot, OFF] > FAR_M):
-                walk = _walk_m(place, spots, spot, metres, row)
+                walk = _walk_m(place, spots, spot, metres[row, 0], metres[row, 1], metres[row, 2])
                 _rank(least_m, walk, snapshots, sightings[spot], sightings[spot + 1])
         last = row + 1 == len(edges)
         beyond = place[OFF] + (searched_m if last else min(metres[row + 1, 0], metres[row + 1, 1]))
@@ -185,7 +233,7 @@ def rank_nearest(
     return False
 
 
-@_kernel
+@kernel
 def add_up_tree(
     sums: FloatArray,
     before: Indices,
@@ -200,7 +248,8 @@ def add_up_tree(
         depth = 0
         while np.isnan(sums[node]) and before[node] >= 0:
             trail[depth], node, depth = node, before[node], depth + 1
-        for head in trail[:depth][::-1]:
+        for step in range(depth - 1, -1, -1):
+            head = trail[step]
             arc = starts[before[head]]
             while heads[arc] != head:
                 arc += 1
