@@ -1,5 +1,8 @@
 """Each cell's daily demand curve, and the cells whose demand moves together."""
 
+import math
+
+import pydeck
 import streamlit as st
 
 from dbafs_core import Workspace
@@ -11,7 +14,7 @@ from dbafs_core.patterns.demand import SiteClusters, SiteCurves, site_table
 from dbafs_core.patterns.demand.clusters import MIN_CORRELATION
 from dbafs_core.patterns.demand.events import is_weekend
 from dbafs_core.words import counted
-from dbafs_core.workspace.services.demand import CityDemand
+from dbafs_core.workspace.stored.demand import CityDemand
 from dbafs_ui import widgets
 from dbafs_ui.page import one_long_job, run_page
 
@@ -25,6 +28,13 @@ SITES: dict[str, str | tuple[str, str]] = {
     "components": "Components",
     "cluster": "Group",
 }
+PAIRS: dict[str, str | tuple[str, str]] = {
+    "first": "Cell",
+    "second": "With cell",
+    "correlation": ("Correlation", "%.2f"),
+    "p_value": ("p-value", "%.1e"),
+}
+PAIRS_SHOWN = 5
 CUTS: dict[str, str | tuple[str, str]] = {
     "min_correlation": ("Least correlation", "%.1f"),
     "clusters": "Groups, with lone cells",
@@ -42,15 +52,16 @@ def render(workspace: Workspace) -> None:
     cell = choose_cell(demand)
     site = demand.curves.sites[cell]
     left, right = st.columns(2, gap="medium")
-    with left:
-        draw_cell_map(workspace, demand, cell)
-    with right:
+    with right:  # first, since the map waits for the correlations
         st.subheader("Through the day")
         widgets.show_chart(figures.day_chart(site, demand.curves.days, HEIGHT_PX))
         if len(site.components):
             st.caption("Each faint line is one day, which the model draws towards the baseline.")
+    with left:
+        draw_cell_map(workspace, demand, cell)
     if len(site.components):
         draw_components(demand, site)
+    draw_peaks(workspace, demand)
     clusters = draw_groups(workspace, demand)
     st.header("All cells")
     sites = site_table(demand.curves, clusters).assign(lat=demand.grid.lat, lon=demand.grid.lon)
@@ -135,11 +146,38 @@ def draw_components(demand: CityDemand, site: SiteCurves) -> None:
     )
 
 
+def draw_peaks(workspace: Workspace, demand: CityDemand) -> None:
+    if not (by_peak := figures.cells_by_peak(demand.curves)):
+        return
+    st.header("When each cell is busiest")
+    left, right = st.columns(2, gap="medium")
+    with left:
+        draw_map(workspace, figures.peak_layers(demand.grid, demand.curves))
+        parts = [
+            widgets.swatch(
+                f"{name}: {counted(len(cells), 'cell')}", figures.PARTS_OF_THE_DAY[name][1]
+            )
+            for name, cells in by_peak.items()
+        ]
+        widgets.legend(*parts, widgets.swatch("Too few pick-ups", figures.UNFITTED))
+    with right:
+        widgets.show_chart(figures.peak_shape_chart(demand.curves, HEIGHT_PX))
+        st.caption("The mean day of the cells of each colour.")
+
+
+def draw_map(workspace: Workspace, layers: list[pydeck.Layer]) -> None:
+    area, settings = workspace.area(), workspace.settings.dashboard
+    widgets.show_deck(deck_map(layers, area, settings, width_px=560, height_px=HEIGHT_PX))
+
+
 def draw_groups(workspace: Workspace, demand: CityDemand) -> SiteClusters:
     st.header("Cells that move together")
     clusters = workspace.demand.clusters(demand)
     if len(clusters.members) < 2:
         st.info("Groups need a week of data, and two cells with 50 pick-ups.")
+        return clusters
+    if clusters.correlations.significant.sum() == len(clusters.members):  # each with itself
+        explain_no_groups(demand, clusters)
         return clusters
     slider, answer = st.columns([2, 4], gap="medium", vertical_alignment="center")
     label = "Least correlation within a group"
@@ -148,6 +186,13 @@ def draw_groups(workspace: Workspace, demand: CityDemand) -> SiteClusters:
     )
     clusters = workspace.demand.clusters(demand, round(cut, 6))
     groups = clusters.sizes[clusters.sizes > 1]
+    if not len(groups):
+        best = 1 - clusters.tree[0, 2]
+        answer.markdown(
+            f"**No two cells correlate that much.** The highest significant correlation is "
+            f"{best:.2f}: lower the slider to see groups."
+        )
+        return clusters
     answer.markdown(
         f"**{groups.sum()} of {len(clusters.members)} cells fall into "
         f"{counted(len(groups), 'group')}.** A correlation counts only if it is "
@@ -158,17 +203,26 @@ def draw_groups(workspace: Workspace, demand: CityDemand) -> SiteClusters:
         draw_group_map(workspace, demand, clusters)
     with right:
         widgets.show_chart(figures.dendrogram_chart(clusters, HEIGHT_PX // 2))
-        if len(groups):
-            widgets.show_chart(figures.group_shape_chart(demand.curves, clusters, HEIGHT_PX // 2))
-    with st.expander("Dunn and Davies-Bouldin indices for each cut"):
+        widgets.show_chart(figures.group_shape_chart(demand.curves, clusters, HEIGHT_PX // 2))
+    if st.toggle("Show the Dunn and Davies-Bouldin indices of each cut"):
         widgets.show_table(clusters.cuts(), "demand-cuts", CUTS)
     return clusters
 
 
+def explain_no_groups(demand: CityDemand, clusters: SiteClusters) -> None:
+    cells, days = len(clusters.members), len(demand.curves.days)
+    st.markdown(
+        f"**No two cells share their busy days more than chance would explain.** With "
+        f"{counted(cells * (cells - 1) // 2, 'pair')} to test and only {days} days, some high "
+        "correlations are bound to turn up. A longer history can tell them from luck: try "
+        f"`dbafs demand --weeks {2 * math.ceil(days / 7)}` when you have one. These come closest:"
+    )
+    closest = clusters.correlations.closest_pairs(PAIRS_SHOWN)
+    widgets.show_table(closest, "demand-pairs", PAIRS, width="content")
+
+
 def draw_group_map(workspace: Workspace, demand: CityDemand, clusters: SiteClusters) -> None:
-    layers, area = figures.group_layers(demand.grid, clusters), workspace.area()
-    settings = workspace.settings.dashboard
-    widgets.show_deck(deck_map(layers, area, settings, width_px=560, height_px=HEIGHT_PX))
+    draw_map(workspace, figures.group_layers(demand.grid, clusters))
     named = [
         widgets.swatch(f"Group {label} ({clusters.sizes[label - 1]} cells)", colour)
         for label, colour in figures.named_groups(clusters).items()
@@ -183,7 +237,11 @@ def offer_to_store(workspace: Workspace, demand: CityDemand) -> None:
     stored = workspace.demand.stored() is not None
     if stored and not workspace.demand.is_behind(demand):
         return
-    st.caption("Newer data has come since." if stored else "These curves are not stored.")
+    st.caption(
+        "Newer data has come since."
+        if stored
+        else "The outlook can use these curves once they are stored."
+    )
     if not workspace.read_only and st.button("Fit and store the curves"):
         with widgets.progress_bar() as progress, one_long_job:
             workspace.demand.fit(progress=progress)

@@ -10,7 +10,7 @@ from dbafs_core.figures.style import NO_DATA
 from dbafs_core.patterns.periodicity.autoregression import SPARSITY
 from dbafs_core.patterns.periodicity.rhythms import Rhythms
 from dbafs_core.patterns.periodicity.words import proof_in_words
-from dbafs_core.workspace.services.periodicity import CityRhythms
+from dbafs_core.workspace.stored.rhythms import CityRhythms
 from dbafs_ui import widgets
 from dbafs_ui.page import run_page
 
@@ -38,7 +38,7 @@ def render(workspace: Workspace) -> None:
     )
     sparsity = lags.slider("Most lags", 1, MOST_LAGS, SPARSITY, key="sparsity", bind="query-params")
     with widgets.progress_bar() as progress:
-        found = workspace.periodicity.rhythms(
+        found = workspace.periodicity.latest(
             QUANTITIES[label], sparsity=sparsity, progress=progress
         )
     with context:

@@ -28,7 +28,8 @@ PRIORS = {"areal": "kappa and xi", "dirichlet": "kappa alone", "boundary": "xi a
 
 def render(workspace: Workspace) -> None:
     running = workspace.regimes.job.state.running  # read first: a run may end at any moment
-    result = workspace.regimes.stored()
+    stored = workspace.regimes.stored()
+    result = stored or workspace.regimes.first_look()
     if result is None:
         introduce(workspace, running)
         return
@@ -38,16 +39,23 @@ def render(workspace: Workspace) -> None:
     method = f"Random partition model, {prior.replace('xi', f'xi {options.xi:g}')}"
     widgets.context_line(workspace, period, f"{len(result.grid)} cells", method)
     cell = draw_maps(workspace, result)
-    if fit.warning:
+    if stored is None:
+        how = "`dbafs regimes`" if workspace.read_only else "the sampler again, below,"
+        st.info(
+            f"This is a first look, from {options.chains} chains too short to converge. Read the "
+            f"maps as one plausible answer, and run {how} for a surer one.",
+            icon=":material/info:",
+        )
+    elif fit.warning:
         st.warning(widgets.message(fit.warning), icon=":material/warning:")
     for note in fit.notes:
         st.caption(widgets.message(note))
     draw_charts(workspace, result, cell)
     if not workspace.read_only:
         st.header("Run again")
-        offer_run(workspace, result, running)
+        offer_run(workspace, stored, running)
     draw_tables(fit)
-    if not workspace.read_only:
+    if stored is not None and not workspace.read_only:
         offer_apply(workspace, fit)
 
 

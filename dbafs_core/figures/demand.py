@@ -1,5 +1,7 @@
 """Charts and maps of daily demand curves. Their clusters are called groups, to tell them apart."""
 
+from bisect import bisect
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -30,6 +32,12 @@ CLOCK = [f"{int(hour):02}:{round(hour % 1 * 60):02}" for hour in HOURS]
 GROUP_COLOURS = CLUSTER_COLOURS[6:11]
 SMALL_GROUP, ALONE, UNFITTED = "#8a949e", "#c3cad1", "#f7f3ea"
 MOST_DAYS_DRAWN = 120
+PARTS_OF_THE_DAY = {  # the hour at which each starts, and its colour
+    "Morning (5–10 h)": (5, "#e69f00"),
+    "Midday (10–15 h)": (10, "#009e73"),
+    "Afternoon (15–20 h)": (15, "#56b4e9"),
+    "Night (20–5 h)": (20, "#332288"),
+}
 _KINDS = (("Weekdays", False, ACCENT), ("Weekends", True, HIGHLIGHT))
 
 
@@ -119,6 +127,31 @@ def group_layers(grid: Grid, clusters: SiteClusters) -> list[pydeck.Layer]:
     ]
 
 
+def cells_by_peak(curves: DemandCurves) -> dict[str, list[int]]:
+    """The cells with a curve of their own, by the part of the day that holds their peak."""
+    names, starts = list(PARTS_OF_THE_DAY), [hour for hour, _ in PARTS_OF_THE_DAY.values()]
+    cells: dict[str, list[int]] = {name: [] for name in names}
+    for cell, site in enumerate(curves.sites):
+        if not site.fallback:
+            cells[names[bisect(starts, site.peak_minute / 60) - 1]].append(cell)
+    return {name: own for name, own in cells.items() if own}
+
+
+def peak_layers(grid: Grid, curves: DemandCurves) -> list[pydeck.Layer]:
+    colours = [rgb(UNFITTED)] * len(grid)
+    tooltips = [f"Cell {cell}: too few pick-ups" for cell in range(len(grid))]
+    for name, cells in cells_by_peak(curves).items():
+        for cell in cells:
+            colours[cell] = rgb(PARTS_OF_THE_DAY[name][1])
+            tooltips[cell] = f"Cell {cell}: busiest around {curves.sites[cell].summary()['peak']}"
+    return [cell_layer(grid, colours, tooltips, "peaks")]
+
+
+def peak_shape_chart(curves: DemandCurves, height: int) -> go.Figure:
+    groups = cells_by_peak(curves).items()
+    return _shape_chart(curves, [(n, PARTS_OF_THE_DAY[n][1], cells) for n, cells in groups], height)
+
+
 def dendrogram_chart(clusters: SiteClusters, height: int) -> go.Figure:
     figure = chart(height, showlegend=False, margin={"t": 8}, hovermode=False)
     for colour, (across, up) in _links(clusters).items():
@@ -132,11 +165,21 @@ def dendrogram_chart(clusters: SiteClusters, height: int) -> go.Figure:
 
 def group_shape_chart(curves: DemandCurves, clusters: SiteClusters, height: int) -> go.Figure:
     """How each large group's pick-ups are spread over the day."""
+    groups = [
+        (f"Group {label}", colour, np.flatnonzero(clusters.labels == label).tolist())
+        for label, colour in named_groups(clusters).items()
+    ]
+    return _shape_chart(curves, groups, height)
+
+
+def _shape_chart(
+    curves: DemandCurves, groups: list[tuple[str, str, list[int]]], height: int
+) -> go.Figure:
     figure = chart(height, xaxis=_clock_axis(3), yaxis=_rate_axis("% of the day's, an hour"))
-    for label, colour in named_groups(clusters).items():
-        sites = [curves.sites[index] for index in np.flatnonzero(clusters.labels == label)]
+    for name, colour, cells in groups:
+        sites = [curves.sites[cell] for cell in cells]
         shares = np.mean([site.baseline(HOURS) / site.baseline_per_day for site in sites], axis=0)
-        figure.add_trace(_curve(100 * shares, f"Group {label}", colour))
+        figure.add_trace(_curve(100 * shares, name, colour))
     return figure.update_layout(showlegend=False, margin={"t": 8})
 
 

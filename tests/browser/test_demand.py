@@ -34,6 +34,7 @@ def test_a_link_or_a_click_picks_the_cell_and_the_slider_regroups(page, serve, s
     settle(page)
     page.get_by_role("slider").press("End")
     grouped = f"{strict[strict > 1].sum()} of {strict.sum()} cells"
+    grouped = grouped if strict.max() > 1 else "No two cells correlate that much"
     expect(page.get_by_text(re.compile(f"^{grouped}"))).to_be_visible()
     expect(page).to_have_url(re.compile("min_correlation=0.95"))
     expect(page.get_by_text("Something went wrong")).to_have_count(0)

@@ -1,13 +1,14 @@
 """Cubic splines over one day, with time measured as a fraction of the day."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import eigh, null_space
 
 from dbafs_core.arrays import FloatArray
+from dbafs_core.clock import MINUTES_PER_DAY
 
 DEGREE = 3
 # Four Gauss-Legendre nodes between two knots integrate a product of two cubics exactly.
@@ -42,7 +43,15 @@ class DailyBasis:
         return np.asarray(coefficients @ self.spline.c.T)
 
     def from_b_splines(self, coefficients: FloatArray) -> FloatArray:
-        return np.asarray(coefficients @ np.linalg.pinv(self.spline.c).T)
+        return np.asarray(coefficients @ self._inverse.T)
+
+    @cached_property
+    def at_minutes(self) -> FloatArray:
+        return self.at(np.arange(MINUTES_PER_DAY) / MINUTES_PER_DAY)
+
+    @cached_property
+    def _inverse(self) -> FloatArray:
+        return np.linalg.pinv(self.spline.c)
 
     @property
     def constant(self) -> FloatArray:

@@ -1,6 +1,7 @@
 """Groups of sites whose demand rises and falls on the same days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -23,20 +24,51 @@ CUTS = tuple(round(0.1 * tenth, 1) for tenth in range(1, 10))
 
 @dataclass(frozen=True, eq=False)
 class SiteClusters:
-    """Complete linkage on one minus the trimmed correlation, cut at `min_correlation`."""
+    """Complete linkage on one minus the trimmed correlation.
+
+    Attributes
+    ----------
+    correlations : Correlations
+    members : numpy.ndarray
+        The positions of the sites that have scores: the leaves of the tree.
+    tree : numpy.ndarray
+        In scipy's linkage format.
+    min_correlation : float
+        Where the tree is cut: any two sites of a cluster correlate at least this much.
+    """
 
     correlations: Correlations
-    members: IntArray  # positions of the sites that have scores: the leaves of the tree
-    tree: FloatArray  # in scipy's linkage format
+    members: IntArray
+    tree: FloatArray
     min_correlation: float
-    labels: IntArray  # for each site; 1 is the largest cluster, and 0 means none
-    dunn: float | None
-    davies_bouldin: float | None
+
+    @cached_property
+    def labels(self) -> IntArray:
+        """Each site's cluster. 1 is the largest, and 0 means that the site has no scores."""
+        labels = np.zeros(len(self.correlations.canonical), dtype=np.int64)
+        labels[self.members] = _cut(self.tree, len(self.members), self.min_correlation)
+        return labels
+
+    @cached_property
+    def dunn(self) -> float | None:
+        """Dunn's index: higher is better. None for one cluster, or for all sites alone."""
+        return dunn(_distances(self.correlations, self.members), self.labels[self.members])
+
+    @cached_property
+    def davies_bouldin(self) -> float | None:
+        """Davies and Bouldin's index, with medoids: lower is better. None where `dunn` is."""
+        distances = _distances(self.correlations, self.members)
+        return davies_bouldin(distances, self.labels[self.members])
 
     @property
     def sizes(self) -> IntArray:
         """The number of sites in cluster 1, 2 and so on."""
         return np.bincount(self.labels)[1:]
+
+    def cut_at(self, min_correlation: float) -> "SiteClusters":
+        """The same tree, cut at another correlation between 0 and 1."""
+        check_cut(min_correlation)
+        return replace(self, min_correlation=min_correlation)
 
     def as_json(self, curves: DemandCurves, **columns: ArrayLike) -> JsonObject:
         """What `dbafs demand --json` prints, given the curves that were clustered.
@@ -67,7 +99,15 @@ class SiteClusters:
 
 
 def site_table(curves: DemandCurves, clusters: SiteClusters) -> pd.DataFrame:
-    """One row for each site. `cluster` is missing where a site has no scores to correlate."""
+    """One row for each site, as `dbafs demand --out` writes it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `id`, `baseline_per_day`, `cluster` (missing where a site has no scores),
+        `weekday_per_day`, `weekend_per_day`, `peak` (local time), `events`, `components` and
+        `fallback`.
+    """
     table = pd.DataFrame([site.summary() for site in curves.sites])
     weekends = is_weekend(curves.days)
     for column, days in (("weekday_per_day", ~weekends), ("weekend_per_day", weekends)):
@@ -83,16 +123,27 @@ def cluster_sites(
     min_correlation: float = MIN_CORRELATION,
     false_discovery_rate: float = FALSE_DISCOVERY_RATE,
 ) -> SiteClusters:
-    """Cluster so that any two sites of a cluster correlate significantly, and at least so much."""
+    """Group the sites whose demand rises and falls on the same days.
+
+    Parameters
+    ----------
+    curves : DemandCurves
+    min_correlation : float
+        Any two sites of a cluster correlate significantly, and at least this much.
+    false_discovery_rate : float
+        Of the tests of all pairs.
+
+    Raises
+    ------
+    DbafsError
+        If either number is not between 0 and 1.
+    """
     check_cut(min_correlation, false_discovery_rate)
     correlations = correlate([site.scores for site in curves.sites], false_discovery_rate)
     members = np.flatnonzero(np.diag(correlations.significant))
     distances = _distances(correlations, members)
     tree = linkage(squareform(distances), "complete") if len(members) > 1 else np.empty((0, 4))
-    labels = np.zeros(len(curves.sites), dtype=np.int64)
-    labels[members] = _cut(tree, len(members), min_correlation)
-    indices = dunn(distances, labels[members]), davies_bouldin(distances, labels[members])
-    return SiteClusters(correlations, members, tree, min_correlation, labels, *indices)
+    return SiteClusters(correlations, members, tree, min_correlation)
 
 
 def check_cut(min_correlation: float, false_discovery_rate: float = FALSE_DISCOVERY_RATE) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import orth
 from scipy.special import chdtrc
 
@@ -12,7 +13,17 @@ from dbafs_core.arrays import BoolArray, FloatArray
 
 @dataclass(frozen=True, eq=False)
 class Correlations:
-    """Square matrices over the sites. A site without scores has NaN and nothing significant."""
+    """Square matrices over the sites. A site without scores has NaN and nothing significant.
+
+    Attributes
+    ----------
+    canonical : numpy.ndarray
+        The first canonical correlation of two sites' daily scores.
+    p_values : numpy.ndarray
+        Of Bartlett's test that all their canonical correlations are zero.
+    significant : numpy.ndarray
+        Whether the pair passes Benjamini and Hochberg's rule.
+    """
 
     canonical: FloatArray
     p_values: FloatArray
@@ -22,6 +33,16 @@ class Correlations:
     def trimmed(self) -> FloatArray:
         """The correlations, with zero in place of those that are not significant."""
         return np.where(self.significant | np.isnan(self.canonical), self.canonical, 0.0)
+
+    def closest_pairs(self, count: int) -> pd.DataFrame:
+        """The pairs with the lowest p-values: `first`, `second`, `correlation` and `p_value`."""
+        first, second = np.nonzero(np.triu(~np.isnan(self.p_values), 1))
+        pairs = pd.DataFrame({"first": first, "second": second})
+        pairs["correlation"], pairs["p_value"] = (
+            self.canonical[first, second],
+            self.p_values[first, second],
+        )
+        return pairs.nsmallest(count, "p_value").reset_index(drop=True)
 
 
 def correlate(scores: Sequence[FloatArray], level: float) -> Correlations:
@@ -34,9 +55,10 @@ def correlate(scores: Sequence[FloatArray], level: float) -> Correlations:
     padded = np.array([np.pad(span, ((0, 0), (0, ranks.max() - span.shape[1]))) for span in spans])
     for position, site in enumerate(usable):
         others = usable[position + 1 :]
-        cosines = np.linalg.svd(padded[site].T @ padded[others], compute_uv=False).clip(max=1.0)
-        tests = _bartlett(cosines, len(padded[site]), ranks[site], ranks[others])
-        canonical[site, others] = canonical[others, site] = cosines[:, 0]
+        products = spans[site].T @ padded[others]
+        squares = np.linalg.eigvalsh(products @ products.mT).clip(0.0, 1.0)
+        tests = _bartlett(squares, len(padded[site]), ranks[site], ranks[others])
+        canonical[site, others] = canonical[others, site] = np.sqrt(squares[:, -1])
         p_values[site, others] = p_values[others, site] = tests
     canonical[usable, usable], p_values[usable, usable] = 1.0, 0.0
     pairs = p_values[np.triu_indices(len(spans), 1)]
@@ -51,8 +73,8 @@ def benjamini_hochberg(p_values: FloatArray, level: float) -> float:
     return float(ordered[passes].max(initial=0.0))
 
 
-def _bartlett(cosines: FloatArray, days: int, rank: int, other_ranks: FloatArray) -> FloatArray:
-    """P-values of the chi-squared test that all canonical correlations are zero."""
-    log_lambda = np.log(np.maximum(1 - cosines**2, np.finfo(float).tiny)).sum(1)
+def _bartlett(squares: FloatArray, days: int, rank: int, other_ranks: FloatArray) -> FloatArray:
+    """P-values of the chi-squared test that all squared canonical correlations are zero."""
+    log_lambda = np.log(np.maximum(1 - squares, np.finfo(float).tiny)).sum(1)
     statistic = -(days - 1 - (rank + other_ranks + 1) / 2) * log_lambda
     return np.asarray(chdtrc(rank * other_ranks, statistic))

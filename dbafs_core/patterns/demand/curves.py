@@ -17,7 +17,7 @@ from dbafs_core.patterns.demand.events import (
     split_by_site,
     wall_clock,
 )
-from dbafs_core.patterns.demand.site import SiteCurves, SiteEvents, SiteId, borrow_shape, fit_site
+from dbafs_core.patterns.demand.site import SiteCurves, SiteEvents, SiteId, borrow_shape, fit_sites
 from dbafs_core.progress import Progress, silent
 
 # The paper's choices for Divvy.
@@ -27,24 +27,38 @@ MOST_KNOTS = 47
 # What each component needs. The paper could not fit a station with 29 events.
 EVENTS_PER_COMPONENT = 50
 DAYS_PER_COMPONENT = 7
+SITE_DAYS_PER_JOB = 4096  # enough to spread numpy's overhead, few enough for the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
 class DemandCurves:
-    """Every site's curves, fitted on the same days."""
+    """Every site's curves, fitted on the same days.
 
-    days: pd.DatetimeIndex  # local dates
+    Attributes
+    ----------
+    days : pandas.DatetimeIndex
+        The local dates that were used.
+    sites : tuple of SiteCurves
+    timezone : str or None
+        The clock on which times with a zone are read.
+    notes : tuple of str
+        What was left out or could not be fitted.
+    """
+
+    days: pd.DatetimeIndex
     sites: tuple[SiteCurves, ...]
     timezone: str | None
     notes: tuple[str, ...]
 
     def index_of(self, site: SiteId) -> int:
+        """The position in `sites` of the site with this id."""
         for index, curves in enumerate(self.sites):
             if str(curves.id) == str(site):
                 return index
         raise DbafsError(f"There is no site {site!r} among the {len(self.sites)} fitted ones.")
 
     def site(self, site: SiteId) -> SiteCurves:
+        """The curves of the site with this id. Raises `DbafsError` if there is none."""
         return self.sites[self.index_of(site)]
 
     def expected_per_hour(self, times: pd.DatetimeIndex) -> FloatArray:
@@ -71,12 +85,34 @@ def fit_demand(
     executor: Executor = SERIAL,
     progress: Progress = silent,
 ) -> DemandCurves:
-    """Fit Gervini and Khanal's replicated Poisson process to each site of `events[site, time]`.
+    """Fit Gervini and Khanal's replicated Poisson process to each site.
 
-    Times that carry a zone are read on the clock of `timezone`, or else of their own zone.
-    `days` are the local dates that were observed in full, and `sites` the sites to fit; both
-    default to those of the table. `components` is the most that a site gets. `smoothing` fixes
-    the penalties of the mean and the components, for time in days.
+    Parameters
+    ----------
+    events : pandas.DataFrame
+        Columns `site` and `time`.
+    timezone : str, optional
+        The clock for times that carry a zone; by default their own.
+    days : pandas.DatetimeIndex, optional
+        The local dates that were observed in full; by default those of the table, less its holes.
+    sites : sequence, optional
+        The sites to fit, in order; by default those of the table.
+    components : int
+        The most that a site gets.
+    knots : int
+        The splines' knots inside the day, from 1 to 47.
+    smoothing : (float, float), optional
+        The penalties of the mean and the components, for time in days. By default
+        cross-validation chooses them for each site.
+    executor : optional
+        Runs the sites in other processes.
+    progress : callable, optional
+        Told what is being done, and the share that is finished.
+
+    Raises
+    ------
+    DbafsError
+        If the table has no usable events, or an option is out of range.
     """
     check_events(events)
     _check_options(components, knots, smoothing)
@@ -90,18 +126,29 @@ def fit_demand(
     most = min(components, len(days) // DAYS_PER_COMPONENT)
     fit = partial(_fit, most=most, knots=knots, smoothing=smoothing)
     busy = [site for site in by_site if len(site.day) >= EVENTS_PER_COMPONENT]
-    fitted = {curves.id: curves for curves in executor.map(fit, busy, progress, "Fitting sites")}
+    jobs = _jobs(busy, most, max(1, SITE_DAYS_PER_JOB // len(days)))
+    fitted = {s.id: s for done in executor.map(fit, jobs, progress, "Fitting sites") for s in done}
     if len(busy) < len(by_site):
-        pooled = fit(everywhere)
+        (pooled,) = fit([everywhere])
         fitted |= {s.id: borrow_shape(s, pooled) for s in by_site if s.id not in fitted}
     notes = _notes(days, most, components, quiet_sites=len(by_site) - len(busy))
     return DemandCurves(days, tuple(fitted[site.id] for site in by_site), timezone, notes)
 
 
+def _components(site: SiteEvents, most: int) -> int:
+    return min(most, len(site.day) // EVENTS_PER_COMPONENT)
+
+
+def _jobs(sites: list[SiteEvents], most: int, size: int) -> list[list[SiteEvents]]:
+    """Batches of sites that get equally many components, the longest jobs first."""
+    alike = [[s for s in sites if _components(s, most) == count] for count in range(most, -1, -1)]
+    return [each[first : first + size] for each in alike for first in range(0, len(each), size)]
+
+
 def _fit(
-    events: SiteEvents, most: int, knots: int, smoothing: tuple[float, float] | None
-) -> SiteCurves:
-    return fit_site(events, min(most, len(events.day) // EVENTS_PER_COMPONENT), knots, smoothing)
+    sites: list[SiteEvents], most: int, knots: int, smoothing: tuple[float, float] | None
+) -> list[SiteCurves]:
+    return fit_sites(sites, _components(sites[0], most), knots, smoothing)
 
 
 def _pool(sites: list[SiteEvents], days: pd.DatetimeIndex) -> SiteEvents:

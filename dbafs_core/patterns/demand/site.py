@@ -1,5 +1,6 @@
 """One site's demand: its baseline, its components and each day's scores."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,20 +45,44 @@ class SiteEvents:
 
 @dataclass(frozen=True, eq=False)
 class SiteCurves:
-    """A fitted site. Functions are held as spline coefficients; the methods evaluate them."""
+    """A fitted site. Functions are held as spline coefficients; the methods evaluate them.
+
+    Attributes
+    ----------
+    id : int or str
+    knots : int
+    daily_counts : numpy.ndarray
+        The events on each of the fitted days.
+    mean, weekday, weekend : numpy.ndarray
+        The log intensity of the baseline, of a typical weekday and of a typical weekend day.
+    components : numpy.ndarray
+        Shaped (components, functions), the one whose scores vary most first.
+    scores : numpy.ndarray
+        Shaped (days, components), and already multiplied by `score_scale`.
+    score_scale, mean_smoothing, component_smoothing : float or None
+        The paper's tau, and the two penalties for time in days. None where not fitted.
+    fallback : bool
+        The site has too few events, so its shape is that of all sites together.
+    """
 
     id: SiteId
     knots: int
     daily_counts: IntArray
     mean: FloatArray
-    components: FloatArray  # (components, functions)
-    scores: FloatArray  # (days, components), already multiplied by `score_scale`
+    components: FloatArray
+    scores: FloatArray
     weekday: FloatArray
     weekend: FloatArray
     score_scale: float | None
     mean_smoothing: float | None
     component_smoothing: float | None
-    fallback: bool = False  # too few events: the shape is that of all sites together
+    fallback: bool = False
+
+    def __post_init__(self) -> None:
+        # Components are fitted in order of likelihood, which is not always that of variance.
+        order = np.argsort(-self.scores.var(0), kind="stable")
+        object.__setattr__(self, "components", self.components[order])
+        object.__setattr__(self, "scores", self.scores[:, order])
 
     @property
     def baseline_per_day(self) -> float:
@@ -70,9 +95,14 @@ class SiteCurves:
         variances = self.scores.var(0)
         return np.asarray(variances / max(variances.sum(), np.finfo(float).tiny))
 
+    @property
+    def peak_minute(self) -> int:
+        """The minute of the day at which the baseline is highest."""
+        return int((daily_basis(self.knots).at_minutes @ self.mean).argmax())
+
     def summary(self) -> dict[str, object]:
-        basis, minutes = daily_basis(self.knots), np.arange(HOURS_PER_DAY * 60)
-        hour, minute = divmod(int(self.baseline(minutes / 60).argmax()), 60)
+        """The site's row of `site_table`, without its cluster."""
+        basis, (hour, minute) = daily_basis(self.knots), divmod(self.peak_minute, 60)
         return {
             "id": self.id,
             "baseline_per_day": self.baseline_per_day,
@@ -107,43 +137,46 @@ class SiteCurves:
         return np.asarray(np.exp(log_rates) / HOURS_PER_DAY)
 
 
-def fit_site(
-    events: SiteEvents, components: int, knots: int, smoothing: tuple[float, float] | None = None
-) -> SiteCurves:
-    """Fit the paper's model. Without `smoothing`, cross-validation chooses both penalties.
+def fit_sites(
+    sites: Sequence[SiteEvents], components: int, knots: int, smoothing: tuple[float, float] | None
+) -> list[SiteCurves]:
+    """Fit the paper's model to each. Without `smoothing`, cross-validation chooses both penalties.
 
     The mean is fitted first and then held. Fitted together with the scores it would be the
     geometric mean of the days, far below the mean daily count.
     """
-    basis = daily_basis(knots)
-    sums = events.sums(basis)
-    mean_penalty = smoothing[0] if smoothing else choose_mean_smoothing(basis, sums)
-    mean, mean_penalty = fit_mean(basis, sums.mean(0), mean_penalty)
-    functions, scores = np.zeros((0, len(basis))), np.zeros((len(sums), 0))
-    penalty = scale = None
-    if components:
-        penalty = (
-            smoothing[1]
-            if smoothing
-            else choose_component_smoothing(basis, sums, mean_penalty, components)
-        )
-        variation = fit_variation(basis, sums, mean, components, penalty, FINAL_TOLERANCE)
-        scale = score_scale(basis, sums, mean, variation)
-        functions, scores = variation.components, scale * variation.scores
-    loadings = scores.std(0)[:, None] * functions
-    return SiteCurves(
-        id=events.id,
-        knots=knots,
-        daily_counts=events.daily_counts,
-        mean=mean,
-        components=functions,
-        scores=scores,
-        weekday=_typical_day(basis, sums[~events.is_weekend], mean, loadings),
-        weekend=_typical_day(basis, sums[events.is_weekend], mean, loadings),
-        score_scale=scale,
-        mean_smoothing=mean_penalty,
-        component_smoothing=penalty,
+    basis, weekends = daily_basis(knots), sites[0].is_weekend
+    sums = np.array([site.sums(basis) for site in sites])
+    given = None if smoothing is None else np.outer(smoothing, np.ones(len(sites)))
+    mean_penalty = choose_mean_smoothing(basis, sums) if given is None else given[0]
+    mean, mean_penalty = fit_mean(basis, sums.mean(1), mean_penalty)
+    if given is None and components:
+        penalty = choose_component_smoothing(basis, sums, mean_penalty, components)
+    else:
+        penalty = np.zeros(len(sites)) if given is None else given[1]
+    variation = fit_variation(basis, sums, mean, components, penalty, FINAL_TOLERANCE)
+    scale = score_scale(basis, sums, mean, variation)
+    functions, scores = variation.components, scale[:, None, None] * variation.scores
+    loadings = scores.std(1)[..., None] * functions
+    weekday, weekend = (
+        _typical_day(basis, sums[:, d], mean, loadings) for d in (~weekends, weekends)
     )
+    return [
+        SiteCurves(
+            id=site.id,
+            knots=knots,
+            daily_counts=site.daily_counts,
+            mean=mean[index],
+            components=functions[index, :kept],
+            scores=scores[index, :, :kept],
+            weekday=weekday[index],
+            weekend=weekend[index],
+            score_scale=float(scale[index]) if components else None,
+            mean_smoothing=float(mean_penalty[index]),
+            component_smoothing=float(penalty[index]) if components else None,
+        )
+        for index, (site, kept) in enumerate(zip(sites, functions.any(2).sum(1), strict=True))
+    ]
 
 
 def borrow_shape(events: SiteEvents, pooled: SiteCurves) -> SiteCurves:
@@ -175,11 +208,11 @@ def _typical_day(
 
     Averaging their separate curves would carry the noise of each day's scores into the level.
     """
-    if not len(sums):
+    if not (days := sums.shape[1]):
         return mean
-    factors = np.vstack([loadings, LEVEL_SPREAD * basis.constant])
-    scores, _ = posterior_scores(basis, sums.mean(0)[None, :], mean, factors, days=len(sums))
-    curve = mean + scores[0] @ factors
-    if len(loadings) and not is_resolved(basis, curve):
-        return _typical_day(basis, sums, mean, loadings[:-1])
-    return curve
+    factors = np.insert(loadings, 0, LEVEL_SPREAD * basis.constant, axis=1)
+    scores, _ = posterior_scores(basis, sums.mean(1, keepdims=True), mean, factors, days)
+    curves = mean[:, None] + scores @ factors
+    if loadings.shape[1] and (spiky := ~is_resolved(basis, curves)).any():
+        curves[spiky, 0] = _typical_day(basis, sums[spiky], mean[spiky], loadings[spiky, :-1])
+    return curves[:, 0]

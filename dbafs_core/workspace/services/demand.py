@@ -1,18 +1,15 @@
 """Fits daily demand curves to the pick-ups of each cell, and keeps them."""
 
-from dataclasses import dataclass
-
 import pandas as pd
 
 from dbafs_core.clock import DAY, TimeLike, period_in_words
 from dbafs_core.errors import NotReadyError
 from dbafs_core.geography import Grid
 from dbafs_core.memo import Memo
-from dbafs_core.patterns.demand import DemandCurves, SiteClusters, cluster_sites, fit_demand
+from dbafs_core.patterns.demand import SiteClusters, cluster_sites, fit_demand
 from dbafs_core.patterns.demand.clusters import MIN_CORRELATION
 from dbafs_core.patterns.demand.curves import COMPONENTS, KNOTS
 from dbafs_core.patterns.demand.events import observed_days, recorded_days, wall_clock
-from dbafs_core.patterns.demand.tables import from_tables, to_tables
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.services.observed import (
@@ -20,25 +17,23 @@ from dbafs_core.workspace.services.observed import (
     observations_version,
     observed_steps,
 )
-from dbafs_core.workspace.stored.grid import cell_table, grid_document, load_grid
-
-KIND, FORMAT_VERSION = "demand curves", 1
-
-
-@dataclass(frozen=True, eq=False)
-class CityDemand:
-    """Site i of the curves is cell i of the grid. Nothing outside `start` to `end` was used."""
-
-    curves: DemandCurves
-    grid: Grid
-    start: pd.Timestamp
-    end: pd.Timestamp
+from dbafs_core.workspace.stored.demand import (
+    FORMAT_VERSION,
+    KIND,
+    CityDemand,
+    pack_demand,
+    unpack_demand,
+)
+from dbafs_core.workspace.stored.prepared import Prepared
 
 
 class Demand:
+    """Daily demand curves for each cell of the grid, from its pick-ups."""
+
     def __init__(self, city: City) -> None:
         self._city = city
-        self._stored, self._unstored, self._clusters = Memo(1), Memo(1), Memo(4)
+        self._stored, self._unstored, self._tree = Memo(1), Memo(1), Memo(2)
+        self._prepared = Prepared(city, KIND, FORMAT_VERSION, pack_demand, unpack_demand)
 
     def fit(
         self,
@@ -49,24 +44,49 @@ class Demand:
         knots: int = KNOTS,
         progress: Progress = silent,
     ) -> CityDemand:
-        """Fit the latest weeks (by default as many as the cluster loop's) and store the curves."""
+        """Fit the latest weeks and store the curves.
+
+        Parameters
+        ----------
+        until : time, optional
+            The end of the period; by default the latest that the loops may learn from.
+        weeks : float, optional
+            By default as many as the cluster loop's.
+        components, knots : int
+            As in `fit_demand`.
+        progress : callable, optional
+            Told what is being done, and the share that is finished.
+
+        Raises
+        ------
+        NotReadyError
+            If the period has no whole day with pick-ups.
+        DbafsError
+            If an option is out of range, or the workspace is read-only.
+        """
         self._city.require_writable()
         demand = self._estimate(self._period(until, weeks), components, knots, progress)
-        self._save(demand)
+        self._city.store.results.save(KIND, FORMAT_VERSION, *pack_demand(demand))
         return demand
 
     def stored(self) -> CityDemand | None:
+        """The result of the last `fit`, or None before the first."""
         return self._stored.get(self._city.store.results.revision(KIND), self._load)
 
     def latest(self, progress: Progress = silent) -> CityDemand:
-        """The stored curves or, if there are none, a fit that is kept in memory only."""
+        """The stored curves, or else the prepared ones, or else a fit that is kept in memory."""
         if (stored := self.stored()) is not None:
             return stored
         period = self._period()
-        version = observations_version(self._city, self._city.grid()), period
-        return self._unstored.get(
-            version, lambda: self._estimate(period, COMPONENTS, KNOTS, progress)
+        return self._prepared.find(period) or self._unstored.get(
+            (observations_version(self._city, self._city.grid()), period),
+            lambda: self._estimate(period, COMPONENTS, KNOTS, progress),
         )
+
+    def prepare(self, progress: Progress = silent) -> None:
+        """Make `latest` quick in every process. `update` calls this; it leaves `stored` alone."""
+        if self._city.store.results.revision(KIND) is None:
+            self._prepared.ensure(self._period(), lambda: self.latest(progress))
 
     def is_behind(self, demand: CityDemand) -> bool:
         """Whether a new fit would see at least a day more."""
@@ -75,10 +95,8 @@ class Demand:
     def clusters(
         self, demand: CityDemand, min_correlation: float = MIN_CORRELATION
     ) -> SiteClusters:
-        return self._clusters.get(
-            (demand, min_correlation),
-            lambda: cluster_sites(demand.curves, min_correlation=min_correlation),
-        )
+        """As `cluster_sites` on the curves, but the tree is kept for the next call."""
+        return self._tree.get(demand, lambda: cluster_sites(demand.curves)).cut_at(min_correlation)
 
     def _period(
         self, until: TimeLike | None = None, weeks: float | None = None
@@ -127,21 +145,6 @@ class Demand:
             )
         return events, days
 
-    def _save(self, demand: CityDemand) -> None:
-        grid, (curves, tables) = demand.grid, to_tables(demand.curves)
-        document = {
-            "curves": curves,
-            "start": demand.start.isoformat(),
-            "end": demand.end.isoformat(),
-            "grid": grid_document(grid),
-        }
-        tables["cells"] = cell_table(grid)
-        self._city.store.results.save(KIND, FORMAT_VERSION, document, tables)
-
     def _load(self) -> CityDemand | None:
         stored = self._city.store.results.load(KIND, FORMAT_VERSION)
-        if stored is None:
-            return None
-        document, grid = stored.document, load_grid(stored)
-        start, end = pd.Timestamp(document["start"]), pd.Timestamp(document["end"])
-        return CityDemand(from_tables(document["curves"], stored.tables), grid, start, end)
+        return None if stored is None else unpack_demand(stored)

@@ -25,7 +25,8 @@ def latest_weeks(
 
 def observations_version(city: City, grid: Grid) -> Hashable:
     """Changes whenever the series of these cells may have changed."""
-    return city.data_revision(), city.settings.history, city.timezone, grid.centres_xy.tobytes()
+    measuring = city.settings.history, city.metric().fingerprint, city.timezone
+    return city.data_revision(), *measuring, grid.centres_xy.tobytes()
 
 
 def cell_distances(

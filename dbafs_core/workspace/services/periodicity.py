@@ -1,6 +1,7 @@
-"""Finds the rhythms of each cell's distances and pick-ups. Nothing is stored."""
+"""Finds the rhythms of each cell's distances and pick-ups."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from functools import partial
 
 import pandas as pd
 
@@ -14,8 +15,8 @@ from dbafs_core.patterns.periodicity.hourly import (
     hourly_log_distances,
     hourly_pickups,
 )
-from dbafs_core.patterns.periodicity.rhythms import Rhythms, find_rhythms
-from dbafs_core.progress import Progress, silent
+from dbafs_core.patterns.periodicity.rhythms import find_rhythms
+from dbafs_core.progress import Progress, part, silent
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.services.observed import (
     cell_distances,
@@ -23,27 +24,29 @@ from dbafs_core.workspace.services.observed import (
     observations_version,
     observed_steps,
 )
+from dbafs_core.workspace.stored.prepared import Prepared
+from dbafs_core.workspace.stored.rhythms import (
+    FORMAT_VERSION,
+    CityRhythms,
+    pack_rhythms,
+    unpack_rhythms,
+)
 
 QUANTITIES = ("distances", "pickups")
 WEEKS = 8
 TIME_LIMIT_S = 10.0
 
 
-@dataclass(frozen=True, eq=False)
-class CityRhythms:
-    """Place i of the rhythms is cell i of the grid."""
-
-    quantity: str
-    rhythms: Rhythms
-    grid: Grid
-    start: pd.Timestamp
-    end: pd.Timestamp
-
-
 class Periodicity:
+    """Which earlier hours best explain each cell's distances and pick-ups."""
+
     def __init__(self, city: City) -> None:
         self._city = city
         self._hourly, self._found = Memo(2), Memo(16)
+        self._prepared = {
+            name: Prepared(city, f"rhythms of {name}", FORMAT_VERSION, pack_rhythms, unpack_rhythms)
+            for name in QUANTITIES
+        }
 
     def rhythms(
         self,
@@ -56,7 +59,31 @@ class Periodicity:
         time_limit_s: float = TIME_LIMIT_S,
         progress: Progress = silent,
     ) -> CityRhythms:
-        """The lags, in hours, that best explain the latest weeks of "distances" or "pickups"."""
+        """Find the lags, in hours, that best explain the latest weeks. Nothing is stored.
+
+        Parameters
+        ----------
+        quantity : {"distances", "pickups"}
+        order : int, optional
+            The longest lag: by default a week, or a day with under nine days of data.
+        sparsity : int
+            The most lags to choose.
+        until : time, optional
+            The end of the period; by default the latest that the loops may learn from.
+        weeks : float
+            The period's length.
+        time_limit_s : float
+            After this long the search gives its best lags so far, with their gap.
+        progress : callable, optional
+            Told what is being done, and the share that is finished.
+
+        Raises
+        ------
+        NotReadyError
+            If the period has too little data, or too many gaps.
+        DbafsError
+            If an option is out of range.
+        """
         if quantity not in QUANTITIES:
             raise DbafsError(f"The quantity is {' or '.join(QUANTITIES)}, not {quantity!r}.")
         period, grid = latest_weeks(self._city, weeks, until), self._city.grid()
@@ -71,6 +98,24 @@ class Periodicity:
             return CityRhythms(quantity, rhythms, grid, *period)
 
         return self._found.get((version, order, sparsity, time_limit_s), find)
+
+    def latest(
+        self, quantity: str = "distances", *, sparsity: int = SPARSITY, progress: Progress = silent
+    ) -> CityRhythms:
+        """As `rhythms`, but takes the prepared ones if they are under a day behind."""
+        prepared = self._prepared.get(quantity) if sparsity == SPARSITY else None
+        found = prepared.find(self._city.training_period(WEEKS)) if prepared else None
+        return found or self.rhythms(quantity, sparsity=sparsity, progress=progress)
+
+    def prepare(self, progress: Progress = silent) -> None:
+        """Make `latest` quick in every process. `update` calls this."""
+        period, distances, pickups = self._city.training_period(WEEKS), *QUANTITIES
+        find = partial(self.rhythms, until=period[1])
+        self._prepared[distances].ensure(period, lambda: find(progress=part(progress, 0, 0.6)))
+        with suppress(NotReadyError):  # a city may have too few, and the page says so
+            self._prepared[pickups].ensure(
+                period, lambda: find(pickups, progress=part(progress, 0.6, 1))
+            )
 
     def beside_model_loop(self, found: CityRhythms) -> pd.DataFrame:
         """Each cluster's mean strengths, and the seasons that its model has (None if unfitted)."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dbafs_core.clock import DAY, MINUTE, TimeLike, period_in_words
+from dbafs_core.clock import DAY, MINUTE, WEEK, TimeLike, period_in_words
 from dbafs_core.clustering import Clusters
 from dbafs_core.errors import DbafsError, NotReadyError
 from dbafs_core.geography import Grid
@@ -18,18 +18,36 @@ from dbafs_core.workspace.city import City
 from dbafs_core.workspace.live.background import BackgroundJob
 from dbafs_core.workspace.services.clustering import Clustering
 from dbafs_core.workspace.services.observed import cell_distances
-from dbafs_core.workspace.stored.regimes import KIND, CityRegimes, load_regimes, save_regimes
+from dbafs_core.workspace.stored.prepared import Period, Prepared
+from dbafs_core.workspace.stored.regimes import (
+    FORMAT_VERSION,
+    KIND,
+    CityRegimes,
+    pack_regimes,
+    unpack_regimes,
+)
 
 # The model takes its errors to be independent. Distances a quarter of an hour apart are far from
 # that, and would count as four times the evidence.
 STEP_MINUTES = 60
 LONGEST_STEP_MINUTES = 1440
+# A first look takes about as long in any city: its iterations are these over the cells.
+FIRST_LOOK_CELL_ITERATIONS, FIRST_LOOK_ITERATIONS = 100_000, (80, 400)
 
 
 class Regimes:
+    """A map of clusters for each regime, such as weekday nights.
+
+    Attributes
+    ----------
+    job
+        The run that `start` began: its `state`, and `stop()` and `wait()`.
+    """
+
     def __init__(self, city: City) -> None:
         self._city = city
         self._stored = Memo(1)
+        self._prepared = Prepared(city, KIND, FORMAT_VERSION, pack_regimes, unpack_regimes)
         self.job = BackgroundJob()
 
     def fit(
@@ -42,23 +60,28 @@ class Regimes:
     ) -> CityRegimes:
         """Fit the distances of the grid's cells, and store the result.
 
-        The period is that of the stored clusters, unless there are none or `until` is given.
+        Parameters
+        ----------
+        options : RegimeOptions, optional
+        until : time, optional
+            The end of the period. By default the period is that of the stored clusters.
+        step_minutes : int, optional
+            The distances are averaged over this long: by default an hour.
+        progress : callable, optional
+            Told what is being done, and the share that is finished.
+
+        Raises
+        ------
+        NotReadyError
+            With under a day of data.
+        DbafsError
+            If the step does not suit the history's, or the workspace is read-only.
         """
-        city, options = self._city, options or RegimeOptions()
-        city.require_writable()
-        start, end = self.period(until)
-        grid, step_minutes = city.grid(), self._step_minutes(step_minutes)
-        progress("Measuring distances for each cell", 0.0)
-        series = average_distances(self._distances(grid, start, end), step_minutes * MINUTE)
-        fit = fit_regimes(
-            series.tz_convert(city.timezone),
-            grid.neighbour_pairs().tolist(),
-            replace(options, transform="log") if options.transform == "auto" else options,
-            executor=city.executor,
-            progress=part(progress, 0.03, 1),
+        self._city.require_writable()
+        result = self._estimate(
+            self.period(until), options or RegimeOptions(), step_minutes, progress
         )
-        result = CityRegimes(fit, grid, start, end, step_minutes)
-        save_regimes(city.store, result)
+        self._city.store.results.save(KIND, FORMAT_VERSION, *pack_regimes(result))
         return result
 
     def start(self, options: RegimeOptions, step_minutes: int | None = None) -> None:
@@ -67,8 +90,33 @@ class Regimes:
         self.job.start(lambda report: self.fit(options, step_minutes=step_minutes, progress=report))
 
     def stored(self) -> CityRegimes | None:
-        store = self._city.store
-        return self._stored.get(store.results.revision(KIND), lambda: load_regimes(store))
+        """The result of the last `fit`, or None before the first."""
+        return self._stored.get(self._city.store.results.revision(KIND), self._load)
+
+    def first_look(self) -> CityRegimes | None:
+        """The short run that `prepare` made, if it is of the present clusters' period."""
+        return self._prepared.find(self.period())
+
+    def prepare(self, progress: Progress = silent) -> None:
+        """Make a `first_look`, unless a run is stored. `update` calls this.
+
+        Its two chains are too short to converge.
+
+        Raises
+        ------
+        NotReadyError
+            With under a week of data.
+        """
+        if self._city.store.results.revision(KIND) is not None:
+            return
+        start, end = period = self.period()
+        if end - start < WEEK - DAY / 2:
+            raise NotReadyError("A first look at the regimes needs a week of data.")
+        iterations = np.clip(
+            FIRST_LOOK_CELL_ITERATIONS // len(self._city.grid()), *FIRST_LOOK_ITERATIONS
+        )
+        options = RegimeOptions(chains=2, iterations=int(iterations))
+        self._prepared.ensure(period, lambda: self._estimate(period, options, None, progress))
 
     def require_stored(self) -> CityRegimes:
         if (result := self.stored()) is None:
@@ -90,7 +138,15 @@ class Regimes:
         return start, end
 
     def apply(self, name: str, progress: Progress = silent) -> Clusters:
-        """Make a regime's partition the clusters, split and merged as usual, and refit."""
+        """Make the named regime's partition the clusters, split and merged as usual, and refit.
+
+        Raises
+        ------
+        NotReadyError
+            If no run is stored.
+        DbafsError
+            If the run is of another grid than the clusters, or saw later data.
+        """
         from dbafs_core.workspace.services.forecasting import Forecasting
         from dbafs_core.workspace.updating import model_loop_state
 
@@ -116,6 +172,25 @@ class Regimes:
         if clusters.k is not None:
             return clusters
         return self._city.service(Clustering).trial(settings.k, settings.alpha).clusters
+
+    def _estimate(
+        self, period: Period, options: RegimeOptions, step_minutes: int | None, progress: Progress
+    ) -> CityRegimes:
+        city, grid, step_minutes = self._city, self._city.grid(), self._step_minutes(step_minutes)
+        progress("Measuring distances for each cell", 0.0)
+        series = average_distances(self._distances(grid, *period), step_minutes * MINUTE)
+        fit = fit_regimes(
+            series.tz_convert(city.timezone),
+            grid.neighbour_pairs().tolist(),
+            replace(options, transform="log") if options.transform == "auto" else options,
+            executor=city.executor,
+            progress=part(progress, 0.03, 1),
+        )
+        return CityRegimes(fit, grid, *period, step_minutes)
+
+    def _load(self) -> CityRegimes | None:
+        stored = self._city.store.results.load(KIND, FORMAT_VERSION)
+        return None if stored is None else unpack_regimes(stored)
 
     def _step_minutes(self, wanted: int | None) -> int:
         own = round(self._city.history().step / MINUTE)

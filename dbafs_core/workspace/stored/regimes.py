@@ -2,16 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from dbafs_core.geography import Grid
+from dbafs_core.geography.frames import cell_frame
 from dbafs_core.patterns.regimes import Regime, RegimeFit, RegimeOptions
 from dbafs_core.patterns.regimes.results import CURVE_COLUMNS
-from dbafs_core.storage import Store
+from dbafs_core.storage import StoredResult
 from dbafs_core.storage.documents import from_document, to_document
 from dbafs_core.workspace.stored.grid import cell_table, grid_document, load_grid
+from dbafs_core.workspace.stored.prepared import Packed
+
+if TYPE_CHECKING:
+    import geopandas
 
 KIND, FORMAT_VERSION = "regimes", 1
 _PLAIN_TABLES = ("timeline", "changepoints", "similarity", "convergence")
@@ -19,7 +25,18 @@ _PLAIN_TABLES = ("timeline", "changepoints", "similarity", "convergence")
 
 @dataclass(frozen=True, eq=False)
 class CityRegimes:
-    """Area i of the fit is cell i of the grid. Nothing outside `start` to `end` was used."""
+    """The regimes of a city's cells.
+
+    Attributes
+    ----------
+    fit : RegimeFit
+        Area i is cell i of the grid.
+    grid : Grid
+    start, end : pandas.Timestamp
+        Nothing outside this period was used.
+    step_minutes : int
+        The distances were averaged over this long.
+    """
 
     fit: RegimeFit
     grid: Grid
@@ -27,8 +44,14 @@ class CityRegimes:
     end: pd.Timestamp
     step_minutes: int
 
+    def to_geodataframe(self, regime: str) -> "geopandas.GeoDataFrame":
+        """The cells' squares in WGS 84, with their `cluster` and `certainty` in this regime."""
+        found = self.fit.regime(regime)
+        columns = {"cluster": found.labels, "certainty": found.certainty()}
+        return cell_frame(self.grid, pd.DataFrame(columns))
 
-def save_regimes(store: Store, result: CityRegimes) -> None:
+
+def pack_regimes(result: CityRegimes) -> Packed:
     fit, grid = result.fit, result.grid
     agreements = [regime.chain_agreement for regime in fit.regimes]
     document = {
@@ -51,13 +74,10 @@ def save_regimes(store: Store, result: CityRegimes) -> None:
         "draws": pd.DataFrame({regime.name: regime.draws.ravel() for regime in fit.regimes}),
         "curves": pd.DataFrame(curves, columns=CURVE_COLUMNS, dtype=np.float32),
     }
-    store.results.save(KIND, FORMAT_VERSION, document, tables)
+    return document, tables
 
 
-def load_regimes(store: Store) -> CityRegimes | None:
-    stored = store.results.load(KIND, FORMAT_VERSION)
-    if stored is None:
-        return None
+def unpack_regimes(stored: StoredResult) -> CityRegimes:
     document, tables, grid = stored.document, stored.tables, load_grid(stored)
     regimes = tuple(
         Regime(

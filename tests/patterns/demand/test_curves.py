@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,6 +74,23 @@ def test_every_constraint_of_the_paper_holds(site):
     np.testing.assert_allclose(*site.daily(np.array([0.0, 24.0])).T, rtol=1e-8)
 
 
+def test_components_come_in_order_of_variance_and_with_their_own_scores(site):
+    shuffled = replace(
+        site, components=site.components[[2, 0, 1]], scores=site.scores[:, [2, 0, 1]]
+    )
+    assert (np.diff(shuffled.variance_shares) < 0).all()
+    np.testing.assert_allclose(shuffled.daily(HOURS), site.daily(HOURS))
+
+
+def test_a_sites_fit_does_not_depend_on_the_others_in_its_batch():
+    sizes = {1: 8, 2: 30, 3: 120}
+    events = pd.concat([commuters(site, 21, per_day, seed=site) for site, per_day in sizes.items()])
+    together = fit_demand(events, components=2)
+    for site in sizes:
+        (alone,) = fit_demand(events, sites=[site], components=2).sites
+        np.testing.assert_allclose(together.site(site).daily(HOURS), alone.daily(HOURS), rtol=1e-5)
+
+
 def test_the_scale_of_the_scores_is_the_likeliest_for_the_daily_counts(site):
     baseline, daily = site.baseline(HOURS), site.daily(HOURS)
 
@@ -133,7 +152,7 @@ def test_the_peak_stays_on_the_local_clock_when_the_clocks_change():
 
 
 def test_neither_the_order_of_rows_nor_the_executor_changes_the_fit():
-    events = pd.concat([commuters(site, days=14, seed=site) for site in (1, 2)])
+    events = pd.concat([commuters(site, 14, 8 * site, seed=site) for site in (1, 4)])
     shuffled = fit_demand(events.sample(frac=1, random_state=0), executor=Executor(workers=2))
     for one, other in zip(fit_demand(events).sites, shuffled.sites, strict=True):
         np.testing.assert_allclose(one.scores, other.scores, atol=1e-8)
