@@ -58,6 +58,8 @@ def show_stored(workspace: Workspace, status: Status) -> None:
 def _show_imports(workspace: Workspace) -> None:
     imports = workspace.imports.listed()
     table = pd.DataFrame([vars(each) for each in reversed(imports)])
+    if workspace.read_only:  # visitors need not learn the names of files and servers
+        table["name"] = table["kind"]
     times = {n: table[n].dt.tz_convert(workspace.timezone) for n in ("added_at", "first", "last")}
     height = 2 + 33 * (1 + min(len(table), 6))
     widgets.show_table(table.assign(**times), "imports", IMPORTS, height=height)
@@ -71,9 +73,10 @@ def _offer_removal(workspace: Workspace, imports: list[Import]) -> None:
     days = [each.tz_convert(workspace.timezone).date() for each in extremes]
     # New keys empty the controls once their data has gone.
     turn = st.session_state.setdefault("removals", 0)
+    st.markdown("**Remove data.** What meets all your choices goes. You see how much first.")
     row = st.container(horizontal=True, vertical_alignment="bottom")
     import_id = row.selectbox(
-        "Remove import", names, None, names.__getitem__, f"import-{turn}", placeholder="Any"
+        "Import", names, None, names.__getitem__, f"import-{turn}", placeholder="Any"
     )
     operator = None
     if operators := workspace.imports.operators():
@@ -196,10 +199,11 @@ def _confirm_thinning(workspace: Workspace, after_days: int) -> None:
 
 
 def _describe(workspace: Workspace, pile: Pile) -> str:
-    usual, most = counted(pile.vehicles, workspace.vehicle_noun), f"{pile.most_vehicles:,}"
+    osm = f"https://www.openstreetmap.org/?mlat={pile.lat}&mlon={pile.lon}&zoom=18"
+    usual = counted(pile.vehicles, workspace.vehicle_noun)
     return (
-        f"Within {pile.radius_m:g} m of {pile.lat:.5f}, {pile.lon:.5f} there are usually {usual}, "
-        f"and up to {most}: {pile.fleet_share:.0%} of the fleet."
+        f"About {usual} (at times {pile.most_vehicles:,}), {pile.fleet_share:.0%} of the fleet, "
+        f"stand within {pile.radius_m:g} m of [{pile.lat:.5f}, {pile.lon:.5f}]({osm})."
     )
 
 

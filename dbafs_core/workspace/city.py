@@ -257,7 +257,8 @@ class City:
         )
         if sample is None or not sample.size:
             raise NotReadyError(
-                "There are no positions in this period to draw the system area from. "
-                "Choose a later time, or give an area with `dbafs area FILE`."
+                "There are no positions of available vehicles in this period to draw the system "
+                "area from. Choose a later time, check [availability] in dbafs.toml (by default, "
+                "cars do not count), or give an area with `dbafs area FILE`."
             )
         return derive_area(*sample)

@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 from benchmarks.browser import choose, settle
 from dbafs_core import Workspace
 from dbafs_core.simulation import Scenario, simulate
+from dbafs_core.storage import Origin
 
 MARKUP = "<img src=x onerror=alert(1)> **bold**"
 
@@ -11,6 +12,25 @@ MARKUP = "<img src=x onerror=alert(1)> **bold**"
 def upload(page, name, content):
     files = {"name": name, "mimeType": "text/csv", "buffer": content}
     page.locator("input[type=file]").first.set_input_files(files)
+
+
+def undo_a_warehouse(page, workspace, positions):
+    depot = positions.groupby("time").head(25).assign(lat=45.47, lon=9.2, operator="Depot")
+    workspace.city.store.add(Origin("files", MARKUP), [depot])
+    page.reload()
+    expect(page.get_by_text("If that is a warehouse")).to_be_visible()
+    page.get_by_role("button", name="Exclude").first.click()
+    expect(page.get_by_text("what counts as available has changed")).to_have_count(2)
+    assert "Depot" not in workspace.vehicles().operator
+
+    choose(page, "Import", f"2: {MARKUP}")
+    settle(page)
+    page.get_by_role("button", name="Remove…").click()
+    expect(page.get_by_text(f"This removes {len(depot):,} positions")).to_be_visible()
+    assert workspace.status().positions == len(positions) + len(depot)
+    page.get_by_role("button", name="Remove for good").click()
+    expect(page.get_by_text("data has been removed")).to_have_count(2)
+    assert workspace.status().positions == len(positions)
 
 
 def test_from_an_empty_folder_to_a_forecast_and_then_read_only(serve, page, tmp_path):
@@ -49,9 +69,12 @@ def test_from_an_empty_folder_to_a_forecast_and_then_read_only(serve, page, tmp_
     notes = workspace.forecast(*positions[["lat", "lon"]].median()).notes
     assert any("rests on only" in note for note in notes)
 
+    undo_a_warehouse(page, workspace, positions)
+
     workspace.configure(dashboard={"read_only": True})
     page.reload()
     expect(page.get_by_role("heading", name="Strays")).to_be_visible()
     settle(page)
     expect(page.get_by_role("button", name="Run now")).to_have_count(0)
+    expect(page.get_by_role("button", name="Remove")).to_have_count(0)
     expect(page.locator("input[type=file]")).to_have_count(0)

@@ -7,6 +7,7 @@ import pandas as pd
 from dbafs_core.clock import MINUTES_PER_DAY, TimeLike, epoch_minute, in_words, iso
 from dbafs_core.errors import DbafsError
 from dbafs_core.json_values import JsonObject
+from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, silent
 from dbafs_core.storage import Import
 from dbafs_core.storage.removal import Loss, Scope
@@ -87,6 +88,7 @@ class Imports:
 
     def __init__(self, city: City) -> None:
         self._city = city
+        self._operators_of_trips = Memo(1)
 
     def listed(self) -> list[Import]:
         """Each ingest of files, and each feed or source table, that holds any data.
@@ -100,8 +102,9 @@ class Imports:
 
     def operators(self) -> list[str]:
         """The operators that stored positions or trips name, in order."""
-        named = {operator for operator, _ in self._city.fleets()}
-        return sorted((named | self._city.store.pickups.operators()) - {""})
+        city = self._city
+        of_trips = self._operators_of_trips.get(city.data_revision(), city.store.pickups.operators)
+        return sorted(({operator for operator, _ in city.fleets()} | of_trips) - {""})
 
     def remove(
         self,
