@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -104,7 +104,7 @@ class SnapshotStore:
     ) -> Iterator[tuple[int, Packed]]:
         """Those of the minutes that have a snapshot. Pass them in order to get them in order."""
         key, vehicles = snapshots.c.minute, snapshot_vehicles.c
-        query: sa.Select[Any] = sa.select(
+        query = sa.select(
             key,
             snapshots.c.mix,
             vehicles.coordinates if coordinates else sa.null(),

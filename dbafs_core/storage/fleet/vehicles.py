@@ -1,7 +1,6 @@
 """The vehicles of one moment, as the rest of the program sees them."""
 
 from dataclasses import dataclass, field, fields
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -15,7 +14,9 @@ from dbafs_core.storage.fleet.sightings import ATTRIBUTES, attribute
 VEHICLE_TYPES = ("bicycle", "cargo_bicycle", "scooter", "moped", "car", "other")
 """GBFS's form factors, with both kinds of scooter as one."""
 
-_unknown = partial(np.empty, 0)
+
+def _unknown() -> np.ndarray:
+    return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)

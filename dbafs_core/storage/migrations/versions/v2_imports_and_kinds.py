@@ -6,6 +6,7 @@ The packed vehicles stay as they are. All that was stored before becomes import 
 import io
 import json
 from datetime import UTC, datetime
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,7 +18,7 @@ revision = "2"
 down_revision = "1"
 
 _SNAPSHOTS_AT_ONCE = 200
-_DESCRIPTION = {"content": sa.BigInteger(), "fleets": sa.Text(), "mix": sa.Text()}
+_DESCRIPTION: dict[str, Any] = {"content": sa.BigInteger, "fleets": sa.Text, "mix": sa.Text}
 
 
 def upgrade() -> None:
