@@ -1,11 +1,18 @@
 """The forecast map, and the entry point of `streamlit run`."""
 
+from collections.abc import Iterator
+
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dbafs_core import NotReadyError, OutsideAreaError, Workspace
-from dbafs_core.clock import in_words
 from dbafs_core.figures.forecast import charts, maps, words
-from dbafs_core.figures.forecast.spot import VEHICLE_COLOUR, Spot
+from dbafs_core.figures.forecast.spot import (
+    LONGEST_WALK_COLOUR,
+    STAYING_COLOURS,
+    VEHICLE_COLOUR,
+    Spot,
+)
 from dbafs_core.figures.style import ACCENT, HIGHLIGHT, INK, metres_in_words
 from dbafs_core.forecasting.results import Forecast
 from dbafs_core.words import counted
@@ -15,23 +22,24 @@ from dbafs_ui.forecast_request import Request, draw_controls, set_place
 from dbafs_ui.page import run_page
 
 MAPS_HEIGHT_PX, PHONE_MAPS_HEIGHT_PX, CHART_HEIGHT_PX = 385, 560, 250
+REMARKS_HEIGHT_PX = 40
 
 
 def render(workspace: Workspace) -> None:
-    workspace.forecasting.models()  # with no fit there is nothing to ask for
+    workspace.forecasting.models_in_use()  # with no fit there is nothing to ask for
     context = st.container()
     toolbar = st.container(horizontal=True, key="toolbar", width="content")
     left, right = st.columns([3, 2], gap="medium")
     request = draw_controls(workspace, toolbar, right)
     with left.container(key="answer"):
         forecast = answer(workspace, request)
-    now = in_words(request.now or workspace.span().last, workspace.timezone)
     with context:
-        widgets.context_line(workspace, f"forecast made {now}", f"{request.method} method")
-    spot = workspace.pictures.spot(request.lat, request.lon, request.now, forecast)
+        widgets.context_line(workspace, *(words.basis(forecast) if forecast else ()))
+    remarks = st.empty()
+    spot = workspace.pictures.spot(request.lat, request.lon, request.now, request.fleet, forecast)
     draw_maps(workspace, spot, request.layers)
     if forecast is not None:
-        draw_details(workspace, forecast, request.walk_m)
+        draw_details(workspace, forecast, request.walk_m, remarks)
         with st.container() if widgets.on_phone() else toolbar:
             widgets.download_picture(
                 lambda: workspace.pictures.forecast(forecast, request.walk_m), "forecast"
@@ -41,7 +49,14 @@ def render(workspace: Workspace) -> None:
 def answer(workspace: Workspace, request: Request) -> Forecast | None:
     try:
         forecast = workspace.forecast(
-            request.lat, request.lon, at=request.at, now=request.now, method=request.method
+            request.lat,
+            request.lon,
+            at=request.at,
+            now=request.now,
+            method=request.method,
+            taken=request.taken,
+            operator=request.fleet.operator,
+            vehicle_type=request.fleet.vehicle_type,
         )
     except OutsideAreaError:
         widgets.answer(
@@ -51,9 +66,10 @@ def answer(workspace: Workspace, request: Request) -> Forecast | None:
     except NotReadyError as error:
         st.info(widgets.message(error), icon=":material/info:")
         return None
-    speed, noun = workspace.settings.dashboard.walking_speed_m_per_min, workspace.vehicle_noun
     widgets.answer(
-        words.sentence(forecast, speed, noun), words.range_sentence(forecast, request.walk_m, noun)
+        words.sentence(forecast, workspace.settings.dashboard.walking_speed_m_per_min),
+        words.range_sentence(forecast, request.walk_m),
+        forecast.reason,
     )
     return forecast
 
@@ -65,39 +81,63 @@ def draw_maps(workspace: Workspace, spot: Spot, layers: list[str]) -> None:
         PHONE_MAPS_HEIGHT_PX if widgets.on_phone() else MAPS_HEIGHT_PX,
         set_place,
     )
-    city, close_up = [], [widgets.swatch("This spot", HIGHLIGHT, "dot")]
-    if spot.vehicles is not None and maps.VEHICLES in layers:
-        fleet = f"{counted(len(spot.vehicles), spot.noun)} now"
-        city.append(widgets.swatch(fleet, VEHICLE_COLOUR, "dot"))
-    if maps.MODEL_POINTS in layers:
-        city.append(widgets.swatch("Model point", INK, "ring small"))
-    if maps.OUTLINES in layers:
-        city += widgets.cluster_swatches(spot.clusters)
-    if spot.forecast is not None:
-        close_up.append(widgets.swatch("Expected distance", ACCENT, "ring"))
-        close_up.append(widgets.swatch("95% interval", ACCENT, "dashed"))
-    for column, entries in zip(st.columns(2), (city, close_up), strict=True):
+    legends = city_legend(spot, layers), close_up_legend(spot)
+    for column, entries in zip(st.columns(2), legends, strict=True):
         with column:
             widgets.legend(*entries)
 
 
-def draw_details(workspace: Workspace, forecast: Forecast, walk_m: float) -> None:
-    outcome, noun = workspace.outcome(forecast), workspace.vehicle_noun
+def city_legend(spot: Spot, layers: list[str]) -> Iterator[str]:
+    if spot.vehicles is not None and maps.VEHICLES in layers:
+        fleet = f"{counted(len(spot.vehicles), spot.noun)} now"
+        yield widgets.swatch(fleet, VEHICLE_COLOUR, "dot")
+    if maps.MODEL_POINTS in layers:
+        yield widgets.swatch("Model point", INK, "ring small")
+    if maps.OUTLINES in layers:
+        yield from widgets.cluster_swatches(spot.clusters)
+
+
+def close_up_legend(spot: Spot) -> Iterator[str]:
+    way = f", and the way to the nearest {spot.noun}" if spot.way_to_nearest else ""
+    yield widgets.swatch(f"This spot{way}", HIGHLIGHT, "dot")
+    if spot.forecast is None:
+        return
+    if spot.expected_walk is None:
+        yield widgets.swatch("Expected distance", ACCENT, "ring")
+        yield widgets.swatch("95% interval", ACCENT, "dashed")
+    else:
+        yield widgets.swatch("Expected walk", ACCENT, "line")
+        yield widgets.swatch("To the 95% bound", LONGEST_WALK_COLOUR, "line")
+    if spot.shaded is not None:
+        label = f"Chance that a {spot.noun} is still there"
+        yield widgets.gradient(label, "0", "100%", STAYING_COLOURS)
+
+
+def draw_details(
+    workspace: Workspace, forecast: Forecast, walk_m: float, remarks: DeltaGenerator
+) -> None:
+    """Remarks go above the maps, where they are seen, and the charts make room for them."""
+    outcome, said = workspace.outcome(forecast), []
+    if forecast.time in outcome.dropna().index:
+        really = metres_in_words(outcome[forecast.time])
+        said.append(f"**What happened: the nearest {forecast.noun} was {really} away.**")
+    if forecast.notes:
+        said.append(f":orange[:material/info:] {widgets.message(' '.join(forecast.notes))}")
+    if said:
+        remarks.markdown(" ".join(said))
+    height_px = CHART_HEIGHT_PX - REMARKS_HEIGHT_PX * bool(said)
     speed = workspace.settings.dashboard.walking_speed_m_per_min
     by_time, by_walk = st.columns(2)
     with by_time:
-        widgets.show_chart(charts.fan_chart(forecast, outcome, noun, CHART_HEIGHT_PX), key="fan")
+        widgets.show_chart(charts.fan_chart(forecast, outcome, height_px), key="fan")
     with by_walk:
-        chart = charts.walk_chart(forecast, walk_m, speed, noun, CHART_HEIGHT_PX)
+        chart = charts.walk_chart(forecast, walk_m, speed, height_px)
         widgets.show_chart(chart, key="by-walk")
-    if forecast.time in outcome.dropna().index:
-        really = metres_in_words(outcome[forecast.time])
-        st.markdown(f"**What happened:** the nearest {noun} was {really} away.")
-    if forecast.notes:
-        st.info(widgets.message(" ".join(forecast.notes)), icon=":material/info:")
     cluster = workspace.clusters().names[forecast.cluster]
     st.caption(
-        widgets.plain(f"This spot lies in {cluster}. {workspace.forecasting.models().verdict}")
+        widgets.plain(
+            f"This spot lies in {cluster}. {workspace.forecasting.models_in_use().verdict}"
+        )
     )
     table = forecast.path.join(outcome.rename("observed_m")).tz_convert(workspace.timezone)
     widgets.download_table(table.reset_index(), "forecast")

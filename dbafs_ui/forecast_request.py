@@ -11,9 +11,10 @@ from streamlit.delta_generator import DeltaGenerator
 from dbafs_core import DbafsError, Workspace
 from dbafs_core.clock import iso
 from dbafs_core.figures.forecast.maps import MODEL_POINTS, OUTLINES, VEHICLES
-from dbafs_core.figures.forecast.words import METHOD_DESCRIPTIONS
 from dbafs_core.figures.style import metres_in_words
+from dbafs_core.forecasting.methods.registry import describe
 from dbafs_core.geography import to_wgs84
+from dbafs_core.history import FleetChoice
 from dbafs_ui.links import time_text
 from dbafs_ui.widgets import message
 
@@ -31,6 +32,8 @@ class Request:
     at: pd.Timestamp
     now: pd.Timestamp | None
     method: str
+    taken: bool
+    fleet: FleetChoice
     walk_m: int
     layers: list[str]
 
@@ -52,6 +55,12 @@ def draw_controls(workspace: Workspace, toolbar: DeltaGenerator, slider: DeltaGe
             key="walk",
             bind="query-params",
         )
+        fleet = _fleet(workspace)
+        taken = st.toggle(
+            f"The nearest {workspace.vehicle_noun} is about to be taken",
+            key="taken",
+            bind="query-params",
+        )
         now, method = _now(workspace), _method(workspace)
         layers = st.pills(
             "On the city's map",
@@ -64,7 +73,7 @@ def draw_controls(workspace: Workspace, toolbar: DeltaGenerator, slider: DeltaGe
     if now is not None:
         toolbar.button("Latest", icon=":material/update:", on_click=_back_to_latest)
     with slider:
-        return Request(lat, lon, _at(workspace, now), now, method, walk_m, layers)
+        return Request(lat, lon, _at(workspace, now), now, method, taken, fleet, walk_m, layers)
 
 
 def _place(workspace: Workspace) -> tuple[float, float]:
@@ -102,14 +111,29 @@ def _coordinates(text: str) -> tuple[float, float] | None:
         return None
 
 
+def _fleet(workspace: Workspace) -> FleetChoice:
+    fleets = workspace.fleets()
+    operator = _one_of("Operator", "operator", {name for name, _ in fleets})
+    types = {kind for name, kind in fleets if operator in (None, name)}
+    return FleetChoice(operator, _one_of("Type of vehicle", "type", types))
+
+
+def _one_of(label: str, key: str, names: set[str]) -> str | None:
+    """None stands for all. With nothing to choose between, there is no control."""
+    if len(names) < 2:
+        return None
+    options = sorted(names - {""})
+    return st.selectbox(label, options, None, placeholder="All", key=key, bind="query-params")
+
+
 def _method(workspace: Workspace) -> str:
-    methods, default = list(METHOD_DESCRIPTIONS), workspace.forecasting.default_method()
+    methods, default = workspace.forecasting.methods(), workspace.forecasting.default_method()
     linked = st.query_params.get("method")
     st.session_state["method_choice"] = linked if linked in methods else default
     return st.selectbox(
         "Method",
         methods,
-        format_func=METHOD_DESCRIPTIONS.__getitem__,
+        format_func=lambda name: f"{name}: {describe(name).summary}",
         key="method_choice",
         on_change=lambda: st.query_params.update(method=st.session_state["method_choice"]),
     )

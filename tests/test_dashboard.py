@@ -66,6 +66,6 @@ def test_twenty_sessions_at_once_each_get_their_own_answer(small_city):
         pages = list(tabs.map(lambda view: text_of(elements(url, **view)), views))
     for view, page in zip(views, pages, strict=True):
         forecast = small_city.forecast(**view)
-        assert sentence(forecast, 80, "bike") in page.replace("&#x27;", "'")
-        assert range_sentence(forecast, 300, "bike") in page
+        assert sentence(forecast, 80) in page.replace("&#x27;", "'")
+        assert range_sentence(forecast, 300) in page
         assert f"{view['method']} method" in page

@@ -9,7 +9,7 @@ from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.clock import DAY, WEEK, steps_between
 from dbafs_core.clustering import Clusters
 from dbafs_core.geography import great_circle_m
-from dbafs_core.history import History, PositionHistory
+from dbafs_core.history import History
 
 MIN_PER_CLUSTER = 10
 LONGEST_TEST_PERIOD = 4 * WEEK
@@ -40,32 +40,6 @@ def sample_pickups(
     assured = pd.Series(order).groupby(clusters[order]).cumcount().to_numpy() < MIN_PER_CLUSTER
     chosen = np.append(order[assured], order[~assured][: max(count - assured.sum(), 0)])
     return pickups.iloc[np.sort(chosen)].sort_values("time", kind="stable", ignore_index=True)
-
-
-def sample_places(
-    history: PositionHistory,
-    clusters: Clusters,
-    pickups: pd.DataFrame,
-    kind: str,
-    period: tuple[pd.Timestamp, pd.Timestamp],
-    count: int,
-    seed: int,
-) -> pd.DataFrame:
-    """Requests inside the area at any step that has vehicles, in order of time."""
-    random, sizes = np.random.default_rng(seed), history.fleet_size(*period)
-    steps = sizes.index[sizes > 0]
-    times = steps[random.integers(len(steps), size=3 * count)]
-    if kind == "vehicles":
-        fleets = filter(None, map(history.snapshot_at, times))
-        places = [random.choice(np.column_stack([each.lat, each.lon])) for each in fleets]
-        lat, lon = np.transpose(places)
-    else:
-        spots = pickups.iloc[random.integers(len(pickups), size=len(times))]
-        xy = np.array(clusters.grid.plane.to_xy(spots["lat"], spots["lon"]))
-        xy += random.normal(0, 60 if kind == "clicks" else 500, xy.shape)
-        lat, lon = clusters.grid.plane.to_lat_lon(*xy)
-    drawn = pd.DataFrame({"time": times, "lat": lat, "lon": lon})[clusters.contains(lat, lon)]
-    return drawn.head(count).sort_values("time", kind="stable", ignore_index=True)
 
 
 def at_any_time(requests: pd.DataFrame, step: pd.Timedelta, seed: int) -> pd.DataFrame:

@@ -6,34 +6,27 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray
-
-WALK_STEP_M = 20
-WALKS_M = np.arange(WALK_STEP_M / 2, 600, WALK_STEP_M)
-"""CRPS is the Brier score of the chance of a vehicle, integrated over these walks."""
+from dbafs_core.forecasting.intervals.distribution import CRPS_CUT_OFF_M, CRPS_WALKS_M, Distribution
 
 MIN_BOOTSTRAP_DAYS = 3
 _RESAMPLES = 4000
 
 
-def crps_m(chances: FloatArray, observed_m: FloatArray) -> FloatArray:
-    """From the chances of a vehicle within each of `WALKS_M`, along the last axis."""
-    brier = (chances - (observed_m[..., None] <= WALKS_M)) ** 2
-    return np.where(np.isnan(observed_m), np.nan, WALK_STEP_M * brier.sum(axis=-1))
-
-
 def certain_crps_m(forecast_m: FloatArray, observed_m: FloatArray) -> FloatArray:
     """The CRPS of a forecast that is sure of one distance."""
-    walks_between = np.searchsorted(WALKS_M, forecast_m) - np.searchsorted(WALKS_M, observed_m)
-    return np.where(np.isnan(forecast_m + observed_m), np.nan, WALK_STEP_M * np.abs(walks_between))
+    between = np.searchsorted(CRPS_WALKS_M, forecast_m) - np.searchsorted(CRPS_WALKS_M, observed_m)
+    metres = CRPS_CUT_OFF_M * np.abs(between) / len(CRPS_WALKS_M)
+    return np.where(np.isnan(forecast_m + observed_m), np.nan, metres)
 
 
-def tally_chances(chances: FloatArray, observed_m: FloatArray) -> pd.DataFrame:
+def tally_chances(distribution: Distribution, observed_m: FloatArray) -> pd.DataFrame:
     """By request and tenth: how many chances were stated, their sum, and how many came true.
 
-    `chances` has shape (requests, lags, walks).
+    Both have shape (requests, lags).
     """
+    chances = distribution.chances_within(CRPS_WALKS_M)
     known = np.isfinite(observed_m[..., None] + chances)
-    stated, happened = chances[known], (observed_m[..., None] <= WALKS_M)[known]
+    stated, happened = chances[known], (observed_m[..., None] <= CRPS_WALKS_M)[known]
     bins = 10 * np.nonzero(known)[0] + np.minimum(10 * stated, 9).astype(int)
     used = np.flatnonzero(np.bincount(bins))
     weights = {"chances": None, "stated": stated, "happened": happened}

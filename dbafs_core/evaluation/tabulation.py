@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.evaluation.scores import WALKS_M, crps_m, tally_chances
+from dbafs_core.evaluation.scores import tally_chances
 from dbafs_core.forecasting.intervals.distribution import Distribution
+from dbafs_core.forecasting.results import long_table
 
 
 class Tables(NamedTuple):
@@ -25,32 +26,21 @@ def tabulate(
     step: pd.Timedelta,
 ) -> Tables:
     """`observed_m` and each distribution have shape (requests, lags)."""
-    numbers, lag_count = requests.index.to_numpy(), observed_m.shape[1]
-    lags = np.tile(np.arange(1, lag_count + 1), len(requests))
-    times = pd.DatetimeIndex(requests["time"]).floor(step).repeat(lag_count) + lags * step
-    parts = []
-    for method, distribution in distributions.items():
-        chances = np.stack([distribution.chance_within(walk) for walk in WALKS_M], axis=-1)
-        values = {
-            "observed_m": observed_m,
-            "forecast_m": distribution.forecast_m,
-            **distribution.bounds_by_name(),
-            "crps_m": crps_m(chances, observed_m),
-        }
-        keys = {"request": numbers.repeat(lag_count), "method": method, "time": times, "lag": lags}
-        forecasts = pd.DataFrame(keys | {name: each.ravel() for name, each in values.items()})
-        tallies = tally_chances(chances, observed_m)
-        parts.append(
-            Tables(forecasts, tallies.assign(request=numbers[tallies["request"]], method=method))
-        )
-    return joined(parts)
+    numbers, forecasts = (
+        requests.index.to_numpy(),
+        long_table(requests["time"], step, distributions),
+    )
+    rows, lags = forecasts["request"], forecasts["lag"] - 1
+    forecasts.insert(forecasts.columns.get_loc("forecast_m"), "observed_m", observed_m[rows, lags])
+    crps_m = np.stack([each.crps_m(observed_m) for each in distributions.values()], axis=1)
+    tallies = pd.concat(
+        tally_chances(each, observed_m).assign(method=name) for name, each in distributions.items()
+    )
+    return Tables(
+        forecasts.assign(request=numbers[rows], crps_m=crps_m.ravel()),
+        tallies.assign(request=numbers[tallies["request"]]),
+    )
 
 
 def joined(parts: Iterable[Tables]) -> Tables:
-    """In order of request, and within a request as they came."""
-    return Tables(
-        *(
-            pd.concat(tables).sort_values("request", kind="stable", ignore_index=True)
-            for tables in zip(*parts, strict=True)
-        )
-    )
+    return Tables(*(pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True)))

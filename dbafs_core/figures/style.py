@@ -18,7 +18,6 @@ CLUSTER_COLOURS = (
     "#e69f00", "#0072b2", "#cc79a7", "#009e73", "#56b4e9", "#d55e00",
     "#332288", "#999933", "#882255", "#ddcc77", "#44aa99", "#777777",
 )  # fmt: skip
-METHOD_COLOURS = {"adaptive": ACCENT, "dbafs": "#d55e00", "mean": "#b58900", "naive": "#8a949e"}
 
 BLUES = ("#f1f7fa", "#bcdbe6", "#6fb1c9", "#22809f", "#08435a")
 ORANGES = ("#fff7e8", "#fdd49e", "#fc9a57", "#d9481c", "#7f1d05")

@@ -186,6 +186,10 @@ class Workspace:
         """What to call one of the city's vehicles: "bike", "scooter", "moped" or "vehicle"."""
         return self.city.vehicle_noun()
 
+    def fleets(self) -> list[tuple[str, str]]:
+        """Each operator in the data with each of its types of vehicle. An unknown one is empty."""
+        return list(self.city.fleets())
+
     def configure(self, **sections: Mapping[str, Any]) -> None:
         """Change `dbafs.toml`, and keep its comments.
 

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import settle
 from dbafs_core.clock import iso
+from dbafs_core.figures.forecast.words import chance_in_words
 from dbafs_core.figures.style import metres_in_words
 
 ANSWER = re.compile(r"\w{3} \d\d:\d\d: the nearest bike will be about [\d.]+ k?m away")
@@ -33,7 +34,7 @@ def expect_forecast(page, forecast):
     expect(page.locator(".dbafs-answer")).to_contain_text(
         f"about {metres_in_words(forecast.distance_m)} away"
     )
-    expect(page.locator(".dbafs-range")).to_contain_text(
+    expect(page.locator(".dbafs-range").first).to_contain_text(
         f"to {metres_in_words(forecast.upper_95)}."
     )
 
@@ -52,7 +53,7 @@ def test_a_click_gives_that_places_forecast_with_no_network(page, serve, small_c
     expect_forecast(
         page, small_city.forecast(lat, lon, at=small_city.status().last + pd.Timedelta(hours=1))
     )
-    expect(page.locator(".dbafs-range")).to_have_text(INTERVAL)
+    expect(page.locator(".dbafs-range").first).to_have_text(INTERVAL)
     settle(page)  # Streamlit keeps the old chart until the run ends
     for element in (page.locator("iframe"), *page.get_by_test_id("stPlotlyChart").all()):
         expect(element).to_be_in_viewport(ratio=1)
@@ -98,8 +99,29 @@ def test_a_link_into_the_past_shows_what_happened(page, serve, small_city):
     expect(page.get_by_text("What happened")).to_have_count(0)
 
 
+def test_the_page_says_why_and_can_take_the_nearest_vehicle(page, serve, small_city):
+    point, at = small_city.clusters().clusters[0], small_city.span().last + pd.Timedelta(hours=1)
+    forecast, taken = (small_city.forecast(point.lat, point.lon, at=at, taken=t) for t in (0, 1))
+    page.goto(f"{serve(small_city)}/?lat={point.lat}&lon={point.lon}")
+    expect(page.get_by_text(forecast.reason)).to_contain_text("chance of still being there")
+    settle(page)
+    close_up = page.frame_locator("iframe").locator("#close-up")
+    chance = chance_in_words(forecast.nearby["chance_of_staying"][0])
+    expect(close_up.locator(".label").first).to_have_text(chance)
+    close_up.locator("path.leaflet-interactive").last.hover(force=True)
+    expect(close_up.get_by_text("Chance of still being there")).to_contain_text(chance)
+
+    page.get_by_role("button", name="Options").click()
+    page.get_by_text("is about to be taken").click()
+    expect(page.get_by_text(taken.reason)).to_be_visible()
+    expect(page.locator(".dbafs-context")).to_contain_text("about to be taken")
+    expect(page).to_have_url(re.compile("taken=true"))
+
+
 def test_a_broken_link_still_gives_a_forecast(page, serve, small_city):
-    page.goto(f"{serve(small_city)}/?lat=x&lon=nan&at=never&now=0001-01-01&method=magic&walk=-1")
+    page.goto(
+        f"{serve(small_city)}/?lat=x&lon=nan&at=never&now=0001-01-01&method=magic&walk=-1&operator=x&type=y&taken=z"
+    )
     expect(page.locator(".dbafs-answer")).to_have_text(ANSWER)
 
 

@@ -16,7 +16,7 @@ GONE = "<b>since uninstalled"
 
 def uniform(low_m, high_m):
     quantiles_m = np.broadcast_to(low_m + (high_m - low_m) * LEVELS, (COUNT, LAGS, len(LEVELS)))
-    return Distribution(np.full((COUNT, LAGS), (low_m + high_m) / 2), quantiles_m)
+    return Distribution.from_quantiles(np.full((COUNT, LAGS), (low_m + high_m) / 2), quantiles_m)
 
 
 @pytest.fixture(scope="module")

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from dbafs_core.evaluation import Backtest
-from dbafs_core.figures.style import METHOD_COLOURS, MUTED
+from dbafs_core.forecasting.methods.registry import describe
 
 MEASURE_NAMES = {"crps_m": "CRPS", "rmse_m": "RMSE"}
 LAG_TICKS_H = {0.25: "15 min", 1: "1 h", 3: "3 h", 8: "8 h", 24: "24 h"}
-LOWEST_SKILL_SHOWN = -0.4
+LOWEST_SKILL_SHOWN = -0.6
 """In the first minutes a method may be many times worse than the last distance."""
 
 _DASHES = "solid", "dash", "dot", "dashdot"
@@ -27,7 +27,7 @@ def looks(backtest: Backtest) -> dict[str, Look]:
     """By method, best first."""
     return {
         method: Look(
-            METHOD_COLOURS.get(method, MUTED),
+            describe(method).colour,
             _DASHES[rank % len(_DASHES)],
             _MARKERS[rank % len(_MARKERS)],
             rank == 0,
@@ -37,9 +37,6 @@ def looks(backtest: Backtest) -> dict[str, Look]:
 
 
 def skill_range(backtest: Backtest) -> tuple[float, float]:
-    """The ends of the axis of skill, which always shows zero and all of the best method."""
-    skill = backtest.skill_by_lag(pooled=True).fillna(0)
-    lowest = min(
-        max(skill.min().min(), LOWEST_SKILL_SHOWN), skill[backtest.scores().index[0]].min()
-    )
-    return min(lowest, 0) - 0.05, max(skill.max().max(), 0) + 0.05
+    """The ends of the axis of skill, which always shows zero."""
+    skill = backtest.skill_by_lag(pooled=True).fillna(0).to_numpy()
+    return max(min(skill.min(), 0) - 0.05, LOWEST_SKILL_SHOWN), max(skill.max(), 0) + 0.05

@@ -20,11 +20,11 @@ from dbafs_core.forecasting.results import Forecast
 
 BAND_OPACITIES = {95: 0.14, 80: 0.24}
 HISTORY_SHOWN = DAY
-_CURVE_POINTS = 121
+_CURVE_POINTS, _SHORTEST_AXIS_M = 121, 100
 _MARKER = {"color": INK, "size": 11, "line": {"color": "white", "width": 2}}
 
 
-def fan_chart(forecast: Forecast, outcome: pd.Series, noun: str, height: int) -> go.Figure:
+def fan_chart(forecast: Forecast, outcome: pd.Series, height: int) -> go.Figure:
     """The recent history, the day ahead with its intervals and, if known, what really happened."""
     path, history = forecast.path, forecast.history.loc[forecast.now - HISTORY_SHOWN :]
 
@@ -63,7 +63,7 @@ def fan_chart(forecast: Forecast, outcome: pd.Series, noun: str, height: int) ->
         height,
         xaxis=_time_axis(history.index.union(path.index), forecast),
         yaxis={
-            "title": {"text": f"Nearest {noun}"},
+            "title": {"text": f"Nearest {forecast.noun}"},
             "ticksuffix": " m",
             "rangemode": "tozero",
         },
@@ -110,13 +110,13 @@ def _time_axis(times: pd.DatetimeIndex, forecast: Forecast) -> dict[str, object]
 
 
 def walk_chart(
-    forecast: Forecast, walk_m: float, walking_speed_m_per_min: float, noun: str, height: int
+    forecast: Forecast, walk_m: float, walking_speed_m_per_min: float, height: int
 ) -> go.Figure:
     """The chance of a vehicle against the length of the walk, with the user's own walk marked."""
     walks_m, chances = chances_by_walk(forecast, walk_m)
     chance = forecast.chance_within(walk_m)
     curve = {
-        "name": f"Chance of a {noun} within the walk, {clock_time(forecast)}",
+        "name": f"Chance of a {forecast.noun} within the walk, {clock_time(forecast)}",
         "x": walks_m,
         "y": chances,
         "customdata": walks_m / walking_speed_m_per_min,
@@ -153,6 +153,10 @@ def walk_chart(
 
 
 def chances_by_walk(forecast: Forecast, walk_m: float) -> tuple[FloatArray, FloatArray]:
-    """Walks up to where the chance has levelled off or past `walk_m`, and the chance for each."""
-    walks_m = np.linspace(0, max(1.15 * forecast.upper_95, 1.4 * walk_m), _CURVE_POINTS)
-    return walks_m, np.array([forecast.chance_within(each) for each in walks_m])
+    """Walks up to where the chance has levelled off, and past `walk_m`, with the chance of each."""
+    curve = forecast.distribution[forecast.times.get_loc(forecast.time)]
+    longest_m = max(1.15 * forecast.upper_95, 1.4 * walk_m, _SHORTEST_AXIS_M)
+    # The curve bends only at its knots. The other walks are there to hover over.
+    bends_m = curve.knots_m[curve.knots_m < longest_m]
+    walks_m = np.union1d(np.linspace(0, longest_m, _CURVE_POINTS), bends_m)
+    return walks_m, np.interp(walks_m, curve.knots_m, curve.knot_chances)

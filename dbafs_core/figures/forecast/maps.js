@@ -51,7 +51,7 @@ function forecastMaps(city, tiles) {
       view.layers.push({text: texts[n], group: build(layers[n]).addTo(view.map)});
   }
 
-  // In order of importance, leaving out any that would cover another.
+  // On the side away from the spot and the nearest first, leaving out any that would cover another.
   function placeLabels() {
     shownLabels.clearLayers();
     const taken = [];
@@ -60,7 +60,9 @@ function forecastMaps(city, tiles) {
       if (taken.some(other => Math.abs(other.x - at.x) < 44 && Math.abs(other.y - at.y) < 16))
         continue;
       taken.push(at);
-      const look = {permanent: true, direction: "right", offset: [3, 0], className: "label"};
+      const west = place[1] < (wanted.closeUp[0][1] + wanted.closeUp[1][1]) / 2;
+      const side = {direction: west ? "left" : "right", offset: [west ? -3 : 3, 0]};
+      const look = {permanent: true, className: "label", ...side};
       shownLabels.addLayer(L.tooltip(place, {...look, content: text, opacity: 1}));
     }
   }
@@ -92,6 +94,10 @@ function forecastMaps(city, tiles) {
     }
     labels = scene.closeUp.labels;
     placeLabels();
-    city.attributionControl.removeAttribution(credit).addAttribution((credit = scene.credit));
+    // Streets and tiles often come from one source, which is named once.
+    const ofTiles = new DOMParser().parseFromString(tiles?.credit ?? "", "text/html");
+    city.attributionControl.removeAttribution(credit);
+    credit = ofTiles.body.textContent === scene.credit ? "" : scene.credit;
+    city.attributionControl.addAttribution(credit);
   };
 }

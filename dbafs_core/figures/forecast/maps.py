@@ -10,6 +10,7 @@ import json
 from collections.abc import Collection
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any, cast
 
 import folium
@@ -22,16 +23,18 @@ from numpy.typing import ArrayLike
 from dbafs_core.clustering import Clusters
 from dbafs_core.figures.basemap import tiles
 from dbafs_core.figures.forecast.spot import (
-    STREET_COLOUR,
+    BACKDROP_LOOKS,
+    LONGEST_WALK_COLOUR,
+    STAYING_COLOURS,
     VEHICLE_COLOUR,
     Spot,
-    reach_m,
-    square_around,
+    surroundings,
 )
-from dbafs_core.figures.forecast.words import clock_time
-from dbafs_core.figures.style import ACCENT, HIGHLIGHT, INK, cluster_colour
+from dbafs_core.figures.forecast.words import vehicle_in_words
+from dbafs_core.figures.style import ACCENT, HIGHLIGHT, INK, cluster_colour, ramp
 from dbafs_core.forecasting.results import Forecast
 from dbafs_core.settings.general import DashboardSettings
+from dbafs_core.streets.backdrop import Backdrop
 
 OUTLINES, MODEL_POINTS, VEHICLES = "Clusters", "Model points", "Vehicles"
 Shape = dict[str, Any]
@@ -67,7 +70,8 @@ def base_map(area: shapely.Geometry, settings: DashboardSettings, leaflet_url: s
 
 def overlay(spot: Spot, layers: Collection[str]) -> folium.FeatureGroup:
     """`layers` are those of the city's map: any of OUTLINES, MODEL_POINTS and VEHICLES."""
-    scene = {"city": _city(spot, layers), "closeUp": _close_up(spot), "credit": ""}
+    credit = html.escape(spot.city_backdrop.credit)
+    scene = {"city": _city(spot, layers), "closeUp": _close_up(spot), "credit": credit}
     group = folium.FeatureGroup()
     _Script(f"window.showForecast({_json(scene)});").add_to(group)
     return group
@@ -75,7 +79,7 @@ def overlay(spot: Spot, layers: Collection[str]) -> folium.FeatureGroup:
 
 def _city(spot: Spot, layers: Collection[str]) -> dict[str, Any]:
     clusters, area = spot.clusters, spot.clusters.area
-    ground = [_streets(spot.main_streets, 0.7), _area(area)]
+    ground = [*_backdrop(spot.city_backdrop, 0.35), _area(area)]
     if OUTLINES in layers:
         ground += _outlines(clusters)
     things = []
@@ -94,18 +98,50 @@ def _city(spot: Spot, layers: Collection[str]) -> dict[str, Any]:
 
 def _close_up(spot: Spot) -> dict[str, Any]:
     forecast, vehicles = spot.forecast, spot.vehicles
-    marks = [] if forecast is None else _rings(forecast)
+    marks = [] if forecast is None else _reach(spot, forecast)
+    if spot.way_to_nearest is not None:
+        dotted = {"color": HIGHLIGHT, "weight": 2.5, "dashArray": "1 5"}
+        marks.append(_lines(spot.way_to_nearest, dotted))
     if vehicles is not None:
-        # The frame is wider than it is high, and can be dragged.
-        around = square_around(spot.lat, spot.lon, 3 * reach_m(forecast))
+        around = surroundings(spot.lat, spot.lon, forecast)
         near = shapely.contains_xy(around, vehicles.lon, vehicles.lat)
-        marks.append(_dots(vehicles.lat[near], vehicles.lon[near], 3, 0.45))
+        marks.append(_dots(vehicles.lat[near], vehicles.lon[near], 3, 0.5))
+    if forecast is not None:
+        marks += _nearby(forecast)
     return {
-        "caption": "Close up" if forecast is None else f"Close up, {clock_time(forecast)}",
+        "caption": spot.name or "Close up",
         "bounds": _corners(spot.close_up),
-        "layers": [[_area(spot.clusters.area), _streets(spot.streets, 2)], [*marks, _pin(spot, 5)]],
-        "labels": [],
+        "layers": [
+            [*_backdrop(spot.backdrop, 1), _area(spot.clusters.area)],
+            [*marks, _pin(spot, 4.5)],
+        ],
+        "labels": _labels(spot),
     }
+
+
+def _nearby(forecast: Forecast) -> list[Shape]:
+    """The nearest lies on top. Those of unknown chance are plain, and only offer their tooltip."""
+    nearby, shapes = forecast.nearby[::-1], []
+    colours = ramp(nearby["chance_of_staying"], 0, 1, STAYING_COLOURS)
+    for vehicle, colour in zip(nearby.itertuples(), colours, strict=True):
+        style = {
+            "radius": 6.5,
+            "color": INK,
+            "weight": 1,
+            "fillColor": "rgb({},{},{})".format(*colour),
+        }
+        if np.isnan(vehicle.chance_of_staying):
+            style = {"radius": 4, "color": "white", "weight": 1, "fillColor": VEHICLE_COLOUR}
+        places, words = _places(vehicle.lat, vehicle.lon), vehicle_in_words(vehicle, forecast)
+        shapes.append(_shape("circleMarker", places, style | {"fillOpacity": 1}, words))
+    return shapes
+
+
+def _labels(spot: Spot) -> list[tuple[list[float], str]]:
+    if spot.shaded is None:
+        return []
+    places = _places(spot.shaded["lat"], spot.shaded["lon"])
+    return list(zip(places, spot.labels, strict=False))
 
 
 def _shape(kind: str, places: list[Any], style: dict[str, Any], tooltip: str = "") -> Shape:
@@ -117,11 +153,19 @@ def _area(area: shapely.Geometry) -> Shape:
     return _shape("polygon", [_polygons(area)], {"color": "#8a949e", "weight": 1, "fill": False})
 
 
-def _streets(lines: ArrayLike, weight: float) -> Shape:
-    points, line_numbers = shapely.get_coordinates(lines, return_index=True)
+def _backdrop(backdrop: Backdrop, scale: float) -> list[Shape]:
+    return [
+        _lines(backdrop.lines[kind], {"color": colour, "weight": scale * width_px})
+        for kind, (colour, width_px) in BACKDROP_LOOKS.items()
+        if kind in backdrop.lines
+    ]
+
+
+def _lines(lines: shapely.Geometry, style: dict[str, Any]) -> Shape:
+    points, line_numbers = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
     places, ends = _places(points[:, 1], points[:, 0]), np.cumsum(np.bincount(line_numbers))
-    paths = [places[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-    return _shape("polyline", [paths], {"color": STREET_COLOUR, "weight": weight})
+    paths = [places[start:end] for start, end in pairwise([0, *ends])]
+    return _shape("polyline", [paths], style)
 
 
 def _outlines(clusters: Clusters) -> list[Shape]:
@@ -160,7 +204,12 @@ def _pin(spot: Spot, radius_px: float) -> Shape:
     return _shape("circleMarker", [(spot.lat, spot.lon)], style | {"radius": radius_px})
 
 
-def _rings(forecast: Forecast) -> list[Shape]:
+def _reach(spot: Spot, forecast: Forecast) -> list[Shape]:
+    if spot.expected_walk is not None and spot.longest_walk is not None:
+        return [
+            _lines(spot.longest_walk, {"color": LONGEST_WALK_COLOUR, "weight": 3.5}),
+            _lines(spot.expected_walk, {"color": ACCENT, "weight": 4}),
+        ]
     centre = [(forecast.lat, forecast.lon)]
     bound = {"color": ACCENT, "weight": 1.5, "dashArray": "5 4"}
     expected = {"radius": forecast.distance_m, "color": ACCENT, "weight": 2.5, "fillOpacity": 0.1}

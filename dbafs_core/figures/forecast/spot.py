@@ -3,19 +3,31 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
+import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
 from dbafs_core.clustering import Clusters
+from dbafs_core.figures.forecast.words import chance_in_words
 from dbafs_core.forecasting.results import Forecast
 from dbafs_core.storage import Snapshot
+from dbafs_core.streets.backdrop import Backdrop
+from dbafs_core.streets.street_map import Kind
 
-VEHICLE_COLOUR, STREET_COLOUR = "#44515e", "#c3cad1"
+VEHICLE_COLOUR, LONGEST_WALK_COLOUR = "#44515e", "#86bdd1"
+BACKDROP_LOOKS: dict[Kind, tuple[str, float]] = {
+    "water": ("#b3d4e6", 3.0),
+    "railway": ("#b4bac1", 1.0),
+    "path": ("#d5dadf", 1.2),
+    "street": ("#cbd1d7", 2.2),
+    "main road": ("#bfc6cd", 3.5),
+}
+"""The colour of each kind of line, and its width in pixels in the close-up."""
+
 STAYING_COLOURS = ("#ffffff", "#d3ebc4", "#7cc47f", "#26894a", "#00441b")
 """From a vehicle that will have gone to one that will still be there."""
 
 METRES_PER_DEGREE = 111_195
+_LABELLED_VEHICLES = 6
 _LEAST_REACH_M, _REACH_WITHOUT_FORECAST_M = 120, 500
 
 
@@ -23,7 +35,8 @@ _LEAST_REACH_M, _REACH_WITHOUT_FORECAST_M = 120, 500
 class Spot:
     """A place in its city. It has no `forecast` outside the area, and no `vehicles` in a gap.
 
-    `streets` are those of the close-up, and `main_streets` those of the whole city.
+    Where walks follow the streets, `expected_walk` and `longest_walk` hold those within the
+    expected distance and within the 95% interval's upper end, and take the place of rings.
     """
 
     lat: float
@@ -32,8 +45,26 @@ class Spot:
     clusters: Clusters
     vehicles: Snapshot | None
     noun: str
-    streets: NDArray[np.object_]
-    main_streets: NDArray[np.object_]
+    name: str
+    city_backdrop: Backdrop
+    backdrop: Backdrop
+    way_to_nearest: shapely.LineString | None
+    expected_walk: shapely.MultiLineString | None = None
+    longest_walk: shapely.MultiLineString | None = None
+
+    @property
+    def shaded(self) -> pd.DataFrame | None:
+        """The nearby vehicles, if their chances of staying are known."""
+        nearby = None if self.forecast is None else self.forecast.nearby
+        return nearby if nearby is not None and nearby["chance_of_staying"].notna().any() else None
+
+    @property
+    def labels(self) -> list[str]:
+        """For the nearest few of `shaded`."""
+        if self.forecast is None or self.shaded is None:
+            return []
+        chances = map(chance_in_words, self.shaded["chance_of_staying"][:_LABELLED_VEHICLES])
+        return ["taken", *list(chances)[1:]] if self.forecast.taken else list(chances)
 
     @property
     def close_up(self) -> shapely.Polygon:
@@ -48,6 +79,11 @@ def reach_m(forecast: Forecast | None) -> float:
     wanted_m = max(min(forecast.upper_95, 4 * forecast.distance_m + 100), _LEAST_REACH_M)
     # In steps, so that the view holds still while the time is moved.
     return 2 ** (math.ceil(3 * math.log2(wanted_m)) / 3)
+
+
+def surroundings(lat: float, lon: float, forecast: Forecast | None) -> shapely.Polygon:
+    """What is drawn for the close-up, whose frame is wider than high and can be dragged."""
+    return square_around(lat, lon, 2.5 * reach_m(forecast))
 
 
 def square_around(lat: float, lon: float, reach_m: float) -> shapely.Polygon:

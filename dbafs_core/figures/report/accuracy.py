@@ -18,6 +18,7 @@ from dbafs_core.figures.report.canvas import Panel
 from dbafs_core.figures.report.document import Drawing, Section
 from dbafs_core.figures.report.sections import TITLES
 from dbafs_core.figures.style import INK
+from dbafs_core.forecasting.methods.registry import describe
 
 _LEFT_IN, _RIGHT_IN, _WIDTH_IN, _HEIGHT_IN, _ROW_IN = 0.75, 4.25, 2.5, 1.5, 2.2
 _DASHES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-."}
@@ -42,20 +43,15 @@ def accuracy_section(backtest: Backtest, others: Sequence[Backtest]) -> Section:
     rows = max(backtest.scores_by_cluster().index.unique("cluster").size, 8)
     drawing = Drawing(partial(_draw, backtest, 0.14 * rows), 3.2 + 0.14 * rows, description)
     table = tables.score_texts(backtest)
+    methods = (f"{name}, {describe(name).summary}" for name in backtest.methods)
     notes = [
         " ".join([KINDS[backtest.kind].meaning, *backtest.notes]),
         *(f"{KINDS[each.kind].title}: {_verdict_with_period(each)}" for each in others),
         _EXPLANATION,
-        " ".join(f"{describe(method)}." for method in backtest.methods),
+        f"The methods: {'; '.join(methods)}.",
     ]
     shown = table[[name for name in _COLUMNS if name in table]]
     return Section("accuracy", TITLES["accuracy"], lead, drawing, shown, notes)
-
-
-def describe(method: str) -> str:
-    from dbafs_core.figures.forecast.words import METHOD_DESCRIPTIONS
-
-    return METHOD_DESCRIPTIONS.get(method, method)
 
 
 def _verdict_with_period(backtest: Backtest) -> str:

@@ -11,13 +11,19 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
-from numpy.typing import ArrayLike
 
 from dbafs_core.clustering import Clusters
 from dbafs_core.clustering.summaries import weekly_patterns
 from dbafs_core.figures.forecast import charts, words
-from dbafs_core.figures.forecast.spot import STREET_COLOUR, VEHICLE_COLOUR, Spot
+from dbafs_core.figures.forecast.spot import (
+    BACKDROP_LOOKS,
+    LONGEST_WALK_COLOUR,
+    STAYING_COLOURS,
+    VEHICLE_COLOUR,
+    Spot,
+)
 from dbafs_core.figures.report import drawings
 from dbafs_core.figures.report.canvas import WIDTH_IN, Panel
 from dbafs_core.figures.report.document import Drawing, Section
@@ -31,12 +37,14 @@ from dbafs_core.figures.style import (
     MUTED,
     cluster_colour,
     metres_in_words,
+    ramp,
 )
 from dbafs_core.forecasting.results import Forecast
 from dbafs_core.geography import LocalPlane
+from dbafs_core.streets.backdrop import Backdrop
 from dbafs_core.words import counted
 
-_HALF_IN, _MAP_IN, _CHART_TOP_IN, _CHART_IN = 3.35, 3.0, 4.2, 1.6
+_HALF_IN, _MAP_IN, _CHART_TOP_IN, _CHART_IN = 3.35, 3.0, 4.35, 1.6
 _WEEK_TOP_IN, _WEEK_ROW_IN = 4.65, 0.2
 _WEEKDAYS = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
 _MARKER: dict[str, Any] = {"color": INK, "markeredgecolor": "white", "clip_on": False, "zorder": 5}
@@ -46,19 +54,19 @@ def forecast_section(
     spot: Spot, forecast: Forecast, outcome: pd.Series, walk_m: float, speed_m_per_min: float
 ) -> Section:
     walk = words.walk_in_words(forecast, speed_m_per_min)
-    lead = f"That is {walk}. {words.range_sentence(forecast, walk_m, spot.noun)}"
+    lead = f"That is {walk}. {words.range_sentence(forecast, walk_m)} {forecast.reason}"
 
     def draw(panel: Panel) -> None:
         _draw_city(spot, panel)
         _draw_close_up(spot, forecast, panel)
         day_ahead = panel.axes(0.5, _CHART_TOP_IN, _HALF_IN - 0.5, _CHART_IN)
-        _draw_fan(forecast, outcome, spot.noun, day_ahead)
+        _draw_fan(forecast, outcome, day_ahead)
         by_walk = panel.axes(WIDTH_IN - _HALF_IN + 0.4, _CHART_TOP_IN, _HALF_IN - 0.5, _CHART_IN)
-        _draw_chances(forecast, walk_m, spot.noun, by_walk)
+        _draw_chances(forecast, walk_m, by_walk)
 
     description = "The city, the spot close up, the day ahead, and the chance by length of walk"
     drawing = Drawing(draw, _CHART_TOP_IN + _CHART_IN + 0.45, description)
-    title = words.headline(forecast, spot.noun)
+    title = words.headline(forecast)
     return Section("forecast", title, lead, drawing, notes=forecast.notes)
 
 
@@ -72,7 +80,7 @@ def clusters_section(clusters: Clusters, timezone: str) -> Section:
 def _draw_city(spot: Spot, panel: Panel) -> None:
     clusters, area, plane = spot.clusters, spot.clusters.area, spot.clusters.grid.plane
     paper = PrintMap(panel, (0, 0.2, _HALF_IN, _MAP_IN), area, plane, "The city")
-    _draw_streets(paper, plane, spot.main_streets, 0.3)
+    _draw_backdrop(paper, plane, spot.city_backdrop, 0.16)
     entries = [("This spot", HIGHLIGHT, "o")]
     if spot.vehicles is not None:
         size = np.clip(1200 / max(len(spot.vehicles), 1), 0.5, 4)
@@ -94,29 +102,75 @@ def _draw_close_up(spot: Spot, forecast: Forecast, panel: Panel) -> None:
     area, plane = spot.clusters.area, spot.clusters.grid.plane
     box, title = (WIDTH_IN - _HALF_IN, 0.2, _HALF_IN, _MAP_IN), "Close up"
     paper = PrintMap(panel, box, area, plane, title, view=spot.close_up)
-    _draw_streets(paper, plane, spot.streets, 1.2)
-    centre = tuple(map(float, plane.to_xy(spot.lat, spot.lon)))
-    rings: dict[str, dict[str, Any]] = {
-        "upper_95": {"facecolor": f"{ACCENT}10", "linestyle": "--", "linewidth": 0.8},
-        "distance_m": {"facecolor": f"{ACCENT}1a", "linewidth": 1.5},
-        "lower_95": {"facecolor": "none", "linestyle": "--", "linewidth": 0.8},
-    }
-    for name, look in rings.items():
-        ring = Circle((centre[0], centre[1]), getattr(forecast, name), edgecolor=ACCENT, **look)
-        paper.axes.add_artist(ring).set_zorder(2.5)
+    _draw_backdrop(paper, plane, spot.backdrop, 0.55)
+    entries = _draw_reach(paper, plane, spot, forecast)
+    if spot.way_to_nearest is not None:
+        way = shapely.get_coordinates(plane.project(spot.way_to_nearest))
+        paper.axes.plot(*way.T, ":", color=HIGHLIGHT, linewidth=1.3, zorder=2.8)
     if spot.vehicles is not None:
-        paper.dots(spot.vehicles.lat, spot.vehicles.lon, s=9, color=VEHICLE_COLOUR, alpha=0.45)
-    paper.dots([spot.lat], [spot.lon], s=30, color=HIGHLIGHT, edgecolors="white", linewidths=0.7)
-    paper.legend([("Expected distance", ACCENT, "-"), ("95% interval", ACCENT, "--")])
+        paper.dots(spot.vehicles.lat, spot.vehicles.lon, s=9, color=VEHICLE_COLOUR, alpha=0.5)
+    if (shaded := spot.shaded) is not None:
+        _draw_shaded(paper, plane, shaded, spot.labels[0])
+        left_in = WIDTH_IN - _HALF_IN + 0.05
+        _draw_staying_key(panel.axes(left_in + 1.7, _MAP_IN + 0.48, 1.1, 0.08))
+    paper.dots([spot.lat], [spot.lon], s=24, color=HIGHLIGHT, edgecolors="white", linewidths=0.7)
+    paper.legend(entries)
 
 
-def _draw_streets(paper: PrintMap, plane: LocalPlane, lines: ArrayLike, width: float) -> None:
-    paths = [shapely.get_coordinates(line) for line in plane.project(np.asarray(lines))]
-    streets = LineCollection(paths, colors=STREET_COLOUR, linewidths=width)
-    paper.axes.add_collection(streets, autolim=False)
+def _draw_reach(
+    paper: PrintMap, plane: LocalPlane, spot: Spot, forecast: Forecast
+) -> list[tuple[str, str, str]]:
+    """Returns its entries for the legend."""
+    if spot.expected_walk is not None and spot.longest_walk is not None:
+        _draw_lines(paper, plane, spot.longest_walk, LONGEST_WALK_COLOUR, 2)
+        _draw_lines(paper, plane, spot.expected_walk, ACCENT, 2.3)
+        return [("Expected walk", ACCENT, "-"), ("To the 95% bound", LONGEST_WALK_COLOUR, "-")]
+    x, y = map(float, plane.to_xy(spot.lat, spot.lon))
+    bound: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8}
+    for radius_m, look in (
+        (forecast.upper_95, bound | {"facecolor": f"{ACCENT}10"}),
+        (forecast.distance_m, {"facecolor": f"{ACCENT}1a", "linewidth": 1.5}),
+        (forecast.lower_95, bound | {"facecolor": "none"}),
+    ):
+        paper.axes.add_artist(Circle((x, y), radius_m, edgecolor=ACCENT, zorder=2.5, **look))
+    return [("Expected distance", ACCENT, "-"), ("95% interval", ACCENT, "--")]
 
 
-def _draw_fan(forecast: Forecast, outcome: pd.Series, noun: str, axes: Axes) -> None:
+def _draw_shaded(paper: PrintMap, plane: LocalPlane, shaded: pd.DataFrame, label: str) -> None:
+    farthest_first, nearest = shaded[::-1], shaded.iloc[0]
+    colours = ramp(farthest_first["chance_of_staying"], 0, 1, STAYING_COLOURS) / 255
+    look = {"s": 40, "c": colours, "edgecolors": INK, "linewidths": 0.5}
+    paper.dots(farthest_first["lat"], farthest_first["lon"], **look)
+    x, y = map(float, plane.to_xy(nearest["lat"], nearest["lon"]))
+    font: dict[str, Any] = {"size": 7, "weight": "bold", "va": "center"}
+    text = paper.axes.annotate(label, (x, y), (5, 0), textcoords="offset points", **font)
+    text.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
+
+
+def _draw_staying_key(axes: Axes) -> None:
+    colours = LinearSegmentedColormap.from_list("", STAYING_COLOURS)
+    axes.imshow([np.linspace(0, 1)], cmap=colours, aspect="auto", extent=(0, 1, 0, 1))
+    axes.set_axis_off()
+    font: dict[str, Any] = {"size": 7.5, "va": "center"}
+    axes.text(-0.03, 0.4, "Chance of still being there:  0", ha="right", **font)
+    axes.text(1.03, 0.4, "100%", **font)
+
+
+def _draw_backdrop(paper: PrintMap, plane: LocalPlane, backdrop: Backdrop, scale: float) -> None:
+    for kind, lines in backdrop.lines.items():
+        colour, width_px = BACKDROP_LOOKS[kind]
+        _draw_lines(paper, plane, lines, colour, scale * width_px)
+
+
+def _draw_lines(
+    paper: PrintMap, plane: LocalPlane, lines: shapely.Geometry, colour: str, width: float
+) -> None:
+    paths = [shapely.get_coordinates(line) for line in shapely.get_parts(plane.project(lines))]
+    drawn = LineCollection(paths, colors=colour, linewidths=width, capstyle="round")
+    paper.axes.add_collection(drawn, autolim=False)
+
+
+def _draw_fan(forecast: Forecast, outcome: pd.Series, axes: Axes) -> None:
     path, history = forecast.path, forecast.history.loc[forecast.now - charts.HISTORY_SHOWN :]
     hours = partial(charts.hours_from_now, forecast=forecast)
     axes.plot(hours(history.index), history, color=MUTED, linewidth=0.7, label="History")
@@ -133,12 +187,12 @@ def _draw_fan(forecast: Forecast, outcome: pd.Series, noun: str, axes: Axes) -> 
     axes.set_xticks(hours(ticks), ticks.strftime("%a %H:%M"), size=7)
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f} m"))
     axes.set(xlabel=f"Local time ({forecast.timezone})", ylim=(0, None), xmargin=0)
-    axes.set_title(f"Distance to the nearest {noun}", y=1.12)
+    axes.set_title(f"Distance to the nearest {forecast.noun}", y=1.12)
     spacing = {"columnspacing": 0.7, "handlelength": 1, "handletextpad": 0.3, "borderaxespad": 0}
     axes.legend(loc="lower left", bbox_to_anchor=(-0.02, 1), ncols=5, fontsize=6.5, **spacing)
 
 
-def _draw_chances(forecast: Forecast, walk_m: float, noun: str, axes: Axes) -> None:
+def _draw_chances(forecast: Forecast, walk_m: float, axes: Axes) -> None:
     walks_m, chances = charts.chances_by_walk(forecast, walk_m)
     axes.plot(walks_m, chances, color=ACCENT, linewidth=1.4, clip_on=False)
     axes.fill_between(walks_m, chances, color=ACCENT, alpha=0.08, linewidth=0)
@@ -155,7 +209,7 @@ def _draw_chances(forecast: Forecast, walk_m: float, noun: str, axes: Axes) -> N
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.locator_params(nbins=5)
     axes.set(xlabel="Length of the walk", xlim=(0, walks_m[-1]), ylim=(0, 1))
-    axes.set_title(f"Chance of a {noun}, {words.clock_time(forecast)}", y=1.12)
+    axes.set_title(f"Chance of a {forecast.noun}, {words.clock_time(forecast)}", y=1.12)
 
 
 def _draw_clusters(clusters: Clusters, timezone: str, panel: Panel) -> None:

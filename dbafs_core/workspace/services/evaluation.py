@@ -20,11 +20,11 @@ from dbafs_core.evaluation.requests import (
     outcomes,
     period_to_sample,
     sample_pickups,
-    sample_places,
     start_of_hold_out,
 )
 from dbafs_core.evaluation.tabulation import joined, tabulate
 from dbafs_core.forecasting.fitting.models import FittedModels
+from dbafs_core.forecasting.fitting.sampling import draw_requests
 from dbafs_core.forecasting.forecast_loop import ForecastLoop
 from dbafs_core.history import PositionHistory
 from dbafs_core.memo import Memo
@@ -239,17 +239,20 @@ class Evaluation:
                 "to score them on. Wait for newer data, or run `dbafs evaluate --hold-out`, which "
                 "scores a trial fit without the last week."
             )
-        pickups = history.pickups(start, end, progress)
-        clusters = fit.clusters.cluster_of(pickups["lat"], pickups["lon"])
-        if not clusters.any():
-            raise NotReadyError(
-                f"No pick-ups follow {fitted_until}, so there are no requests to sample. Wait for "
-                "newer data, or give your own with `dbafs evaluate --requests FILE`."
-            )
         if kind == "pickups":
-            return sample_pickups(pickups, clusters, count, seed)
-        assert isinstance(history, PositionHistory)
-        return sample_places(history, fit.clusters, pickups, kind, (start, end), count, seed)
+            pickups = history.pickups(start, end, progress)
+            clusters = fit.clusters.cluster_of(pickups["lat"], pickups["lon"])
+            drawn = sample_pickups(pickups, clusters, count, seed)
+        else:
+            progress("Drawing requests", 0.0)
+            drawn = draw_requests(history, fit.clusters.grid, kind, start, end, count, seed)
+        if drawn.empty:
+            raise NotReadyError(
+                f"No {'pick-ups' if kind == 'pickups' else 'vehicles'} follow {fitted_until}, so "
+                "there are no requests to sample. Wait for newer data, or give your own with "
+                "`dbafs evaluate --requests FILE`."
+            )
+        return drawn
 
     def _backtest(
         self, fit: _Fit, table: pd.DataFrame, kind: Kind, source: Source, progress: Progress

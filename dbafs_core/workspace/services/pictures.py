@@ -3,20 +3,23 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from dbafs_core.clock import in_words, period_in_words
+from dbafs_core.clock import period_in_words
 from dbafs_core.clustering import Clusters
-from dbafs_core.figures.forecast.spot import Spot
+from dbafs_core.figures.forecast.spot import Spot, surroundings
+from dbafs_core.figures.forecast.words import basis
 from dbafs_core.forecasting.results import Forecast
-from dbafs_core.history import PositionHistory
+from dbafs_core.history import FleetChoice, PositionHistory
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.services.streets import Streets
 
 if TYPE_CHECKING:
     from dbafs_core.figures.report.document import Section
 
 CREDIT = "Made with DBAFS"
+BACKDROP_POINTS = 9000
+"""Both backdrops travel with every click."""
 
 
 class Pictures:
@@ -50,15 +53,12 @@ class Pictures:
         """
         from dbafs_core.figures.report.pictures import forecast_section
 
-        spot = self.spot(forecast.lat, forecast.lon, forecast.now, forecast)
+        fleet = FleetChoice(forecast.operator, forecast.vehicle_type)
+        spot = self.spot(forecast.lat, forecast.lon, forecast.now, fleet, forecast)
         speed = self._city.settings.dashboard.walking_speed_m_per_min
         section = forecast_section(spot, forecast, self._outcome(forecast), walk_m, speed)
-        return self._png(
-            section,
-            f"{forecast.lat:.5f}, {forecast.lon:.5f}",
-            f"forecast made {in_words(forecast.now, forecast.timezone)}",
-            f"{forecast.method} method",
-        )
+        place = f"{forecast.lat:.5f}, {forecast.lon:.5f}"
+        return self._png(section, spot.name, place, *basis(forecast), spot.city_backdrop.credit)
 
     def clusters(self, clusters: Clusters | None = None) -> bytes:
         """Draw clusters: their map, their figures and their weekly patterns.
@@ -90,22 +90,36 @@ class Pictures:
         return self._png(clusters_section(clusters, timezone), period, method)
 
     def spot(
-        self, lat: float, lon: float, now: pd.Timestamp | None, forecast: Forecast | None
+        self,
+        lat: float,
+        lon: float,
+        now: pd.Timestamp | None,
+        fleet: FleetChoice,
+        forecast: Forecast | None,
     ) -> Spot:
-        """What the maps show around a place. For the dashboard; it may change."""
-        history, vehicles = self._city.history(), None
+        """What the maps show around a place, on the Forecast page and in its picture."""
+        city, streets = self._city, self._city.service(Streets)
+        history, vehicles = city.history(fleet), None
         if isinstance(history, PositionHistory):
-            vehicles = history.snapshot_at(now or history.last)
-        none = np.empty(0, dtype=object)
+            # A forecast starts from the fleet at its step.
+            time = now or history.last
+            vehicles = history.snapshot_at(time.floor(history.step)) or history.snapshot_at(time)
+        walks_m = () if forecast is None else (forecast.distance_m, forecast.upper_95)
+        way = None
+        if forecast is not None and len(left := forecast.nearby[int(forecast.taken) :]):
+            way = streets.walk_path(lat, lon, *left[["lat", "lon"]].iloc[0])
         return Spot(
             lat,
             lon,
             forecast,
-            self._city.clusters(),
+            city.clusters(),
             vehicles,
-            self._city.vehicle_noun(),
-            none,
-            none,
+            city.vehicle_noun(fleet),
+            streets.name_of(lat, lon),
+            streets.backdrop(most_points=BACKDROP_POINTS),
+            streets.backdrop(surroundings(lat, lon, forecast).bounds, BACKDROP_POINTS),
+            way,
+            *(streets.within_walk(lat, lon, each) for each in walks_m),
         )
 
     def _png(self, section: "Section", *details: str) -> bytes:
@@ -113,5 +127,6 @@ class Pictures:
         from dbafs_core.figures.report.formats import to_pngs
 
         city = self._city.settings.city
-        document = Document(city.name, " · ".join([*details, CREDIT]), city.simulated, [section])
+        context = " · ".join(filter(None, [*details, CREDIT]))
+        document = Document(city.name, context, city.simulated, [section])
         return to_pngs(document)[section.key]

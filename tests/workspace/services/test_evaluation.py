@@ -35,7 +35,7 @@ def test_a_backtest_holds_what_a_user_was_told_and_what_then_happened(small_city
     assert backtest.start >= small_city.forecasting.models().end
     assert backtest.forecasts.groupby(["request", "method"]).size().eq(96).all()
     for method, path in rows.groupby("method"):
-        told = small_city.forecasting.forecast(asked.lat, asked.lon, now=asked.time, method=method)
+        told = small_city.forecast(asked.lat, asked.lon, now=asked.time, method=method, taken=True)
         assert told.cluster == asked.cluster
         np.testing.assert_allclose(path[told.path.columns], told.path, atol=0.01)
         np.testing.assert_allclose(path.observed_m, came)
@@ -162,11 +162,11 @@ def test_a_fit_that_has_seen_some_of_the_studys_requests_needs_a_hold_out(city):
     assert city.evaluation.needs_hold_out()
 
 
-def test_latest_makes_a_backtest_without_storing_it(city):
-    city.city.store.results.delete("backtest")
+def test_latest_makes_a_backtest_without_storing_it(city, monkeypatch):
+    monkeypatch.setattr("dbafs_core.workspace.services.evaluation.QUICK_COUNT", 8)
     reader = Workspace(city.folder, read_only=True)
-    assert len(reader.evaluation.latest().requests) >= 100
-    assert reader.evaluation.stored() is None
+    assert len(reader.evaluation.latest(kind="anywhere").requests) == 8
+    assert reader.evaluation.stored("anywhere") is None
     with pytest.raises(DbafsError, match="read-only"):
         reader.evaluation.run()
 
