@@ -13,7 +13,7 @@ from dbafs_core import DbafsError, Workspace
 from dbafs_core.clock import in_words
 from dbafs_core.readers.options import ReadOptions
 from dbafs_core.settings.limits import LimitSettings
-from dbafs_core.workspace.data.service import Preview
+from dbafs_core.workspace.data.files_in import Preview
 from dbafs_ui import widgets
 from dbafs_ui.page import friendly_errors, one_long_job
 from dbafs_ui.session import is_read_only

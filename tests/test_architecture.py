@@ -13,7 +13,8 @@ LAYERS = [
     *["errors", "words", "arrays", "progress", "memo", "files", "clock", "spreadsheets"],
     *["json_values", "compiled"],
     *["parallel", "postgres", "app_files", "geography", "settings", "streets"],
-    *["readers", "storage", "history", "timeseries", "clustering", "forecasting", "evaluation"],
+    *["readers", "storage", "assembly"],
+    *["history", "timeseries", "clustering", "forecasting", "evaluation"],
     *["patterns", "planning", "simulation", "figures", "workspace", "cli"],
 ]
 CORE = sorted((ROOT / "dbafs_core").rglob("*.py"))

@@ -48,6 +48,25 @@ def ingest(
     lon_column: Annotated[str | None, _text_option("NAME", "Longitude, or easting.")] = None,
     id_column: Annotated[str | None, _text_option("NAME", "The vehicle's id.")] = None,
     operator_column: Annotated[str | None, _text_option("NAME", "The operator.")] = None,
+    type_column: Annotated[str | None, _text_option("NAME", "The vehicle's type.")] = None,
+    battery_column: Annotated[str | None, _text_option("NAME", "Its charge.")] = None,
+    range_column: Annotated[str | None, _text_option("NAME", "Its range.")] = None,
+    station_column: Annotated[str | None, _text_option("NAME", "Its station.")] = None,
+    count_column: Annotated[
+        str | None, _text_option("NAME", "How many vehicles stand at the place.")
+    ] = None,
+    event_column: Annotated[str | None, _text_option("NAME", "What happened, in a log.")] = None,
+    trip_start: Annotated[
+        str | None, _text_option("VALUE", "The event that starts a trip.")
+    ] = None,
+    list_name: Annotated[
+        str | None,
+        typer.Option("--list", metavar="NAME", help="The vehicles' list in nested JSON or XML."),
+    ] = None,
+    form: Annotated[
+        Literal["polls", "sweeps", "reports", "events"] | None,
+        typer.Option(help="How the files report the fleet, if that is not recognised."),
+    ] = None,
     operator: Annotated[str | None, _text_option("TEXT", "One operator for all rows.")] = None,
     crs: Annotated[
         str | None, _text_option("CODE", "The coordinates' system, if not WGS 84.")
@@ -65,7 +84,7 @@ def ingest(
     folder: WorkspaceOption = HERE,
     as_json: JsonOption = False,
 ) -> None:
-    """Add files of vehicle positions, or of trips."""
+    """Add files of vehicle positions, events or trips."""
     from dbafs_core.readers.options import ReadOptions
 
     options = ReadOptions(
@@ -83,6 +102,15 @@ def ingest(
         swap_lat_lon=swap_lat_lon,
         encoding=encoding,
         trips=trips,
+        type_column=type_column,
+        battery_column=battery_column,
+        range_column=range_column,
+        station_column=station_column,
+        count_column=count_column,
+        event_column=event_column,
+        trip_start=trip_start,
+        list_name=list_name,
+        form=form,
     )
     workspace = open_workspace(folder)
     if dry_run:

@@ -4,7 +4,7 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -98,6 +98,10 @@ def sync(
     swap_lat_lon: Annotated[
         bool | None, typer.Option(help="Whether the points have latitude first.")
     ] = None,
+    form: Annotated[
+        Literal["polls", "sweeps", "reports", "events"] | None,
+        typer.Option(help="How the table reports the fleet, if that is not recognised."),
+    ] = None,
     area_table: Annotated[str | None, typer.Option(metavar="NAME", help="Its system area.")] = None,
     full: Annotated[
         bool, typer.Option("--full", help="Read every row, not only new ones.")
@@ -123,6 +127,7 @@ def sync(
         "assume_timezone": assume_timezone,
         "crs": crs,
         "swap_lat_lon": swap_lat_lon,
+        "form": form,
         "area_table": area_table,
     }
     source = {name: value for name, value in given.items() if value is not None}

@@ -18,6 +18,7 @@ REASONS = {
     "unavailable": "not available",
     "no_vehicles": "with a count of 0",
     "duplicate": "repeated, or already stored",
+    "partial_sweep": "of a sweep that began before the data does",
     "malformed": "not shaped like the other rows",
     "unreadable_flag": "with a flag that is neither true nor false",
     "unreadable_count": "with a count that is no number of vehicles",
@@ -32,6 +33,7 @@ REASONS = {
 }
 """Why a row is skipped: the key that scripts see, and the words that people see."""
 
+FROM_THE_NAME = "the file's name"
 NOT_FAULTS = frozenset(["reserved", "disabled", "unavailable", "no_vehicles", "duplicate"])
 
 
@@ -45,6 +47,13 @@ class Layout:
     is_specified: bool = False
 
     def __str__(self) -> str:
+        if self.is_specified:
+            named = (
+                ""
+                if dict(self.columns)["time"] != FROM_THE_NAME
+                else f": time from {FROM_THE_NAME}"
+            )
+            return f"{'trips' if self.trips else 'positions'} ({self.format}){named}"
         sources = ", ".join(
             role if role == name else f"{role} from {name}" for role, name in self.columns
         )
@@ -65,6 +74,14 @@ class Tally:
 
     def note(self, *sentences: str) -> None:
         self.notes += [sentence for sentence in sentences if sentence not in self.notes]
+
+    def use_departures(self, rows: int) -> None:
+        """Take back rows that were skipped as not available: in a log they are events."""
+        for reason in ("unavailable", "reserved"):
+            used = min(rows, self.skipped[reason])
+            self.skipped[reason] -= used
+            self.rows_kept += used
+            rows -= used
 
     def skip(self, reason: str, rows: int, example: str | None = None) -> None:
         if rows:

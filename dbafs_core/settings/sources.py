@@ -1,6 +1,6 @@
 """Settings for live sources: a GBFS feed, and an operator's own PostGIS table."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -95,6 +95,11 @@ class SourceSettings(Section):
     crs: str = Field(default="", description="The coordinate system of geometries with no SRID.")
     swap_lat_lon: bool | None = Field(
         default=None, description="Whether the points have latitude first. Unset: ask if in doubt."
+    )
+    form: Literal["polls", "sweeps", "reports", "events"] | None = Field(
+        default=None,
+        description='How the table reports the fleet: whole "polls", slow "sweeps", staggered '
+        '"reports" or a log of "events". Unset: recognised from the rows.',
     )
     area_table: str = Field(default="", description="A table whose polygons are the system area.")
     overlap_minutes: int = Field(

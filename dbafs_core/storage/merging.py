@@ -5,16 +5,17 @@ A share is kept even where another import says the same, so that either can be r
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.storage.fleet import packing
 from dbafs_core.storage.fleet.mix import Mix, by_kind, in_service, read_mix, write_fleets, write_mix
-from dbafs_core.storage.fleet.sightings import count_disabled, joined, one_row_a_vehicle
+from dbafs_core.storage.fleet.sightings import count_disabled, joined, one_row_a_vehicle, redated
 from dbafs_core.storage.fleet.spool import split
 from dbafs_core.storage.schema import shares, snapshot_vehicles, snapshots
 
@@ -34,6 +35,14 @@ _NEARBY = snapshots.select().where(
 )
 _VEHICLES = snapshot_vehicles.select().where(snapshot_vehicles.c.minute == sa.bindparam("at"))
 _SHARES = shares.select().where(shares.c.minute == sa.bindparam("at"))
+
+
+class Postponement(NamedTuple):
+    """An operator's rows of one minute were only the start of a sweep that ended at `second`."""
+
+    operator: str
+    minute: int
+    second: float
 
 
 class Merger:
@@ -62,6 +71,18 @@ class Merger:
             self._replace(stored, minute, remaining)
         else:
             self.delete([minute])
+
+    def postpone(self, operator: str, minute: int, second: float) -> None:
+        """Move an operator's rows to a later snapshot. They stay with their imports."""
+        if self._connection.execute(_NEARBY, {"first": minute, "last": minute}).first() is None:
+            return
+        held = self.shares_of(minute)
+        own = {owner: pc.equal(share["operator"], operator) for owner, share in held.items()}
+        rest = {owner: share.filter(pc.invert(own[owner])) for owner, share in held.items()}
+        self.replace(minute, {owner: share for owner, share in rest.items() if len(share)})
+        for owner, share in held.items():
+            if len(moved := share.filter(own[owner])):
+                self.add(int(second // 60), owner, redated(moved, second))
 
     def settle(self, minute: int) -> None:
         """Move what is left of a snapshot to where it would have been stored by itself."""

@@ -20,7 +20,7 @@ from dbafs_core.storage.imports import (
     open_import,
     repeats_another,
 )
-from dbafs_core.storage.merging import Merger
+from dbafs_core.storage.merging import Merger, Postponement
 from dbafs_core.storage.pickups import PickupStore, add_trips
 from dbafs_core.storage.recorded import RecordedStore
 from dbafs_core.storage.removal import Loss, Remover, Scope, forget_empty_imports
@@ -46,6 +46,7 @@ class Store:
         origin: Origin,
         batches: Iterable[pd.DataFrame],
         trips: Callable[[], pd.DataFrame] | None = None,
+        postponed: Iterable[Postponement] = (),
     ) -> Added:
         """Merge sightings and trips into what is stored, as one import: all of them, or none.
 
@@ -60,11 +61,15 @@ class Store:
         trips : callable, optional
             Called once the batches are used up. It gives the time, lat and lon of pick-ups, and
             optionally their operator and vehicle_type.
+        postponed : iterable, optional
+            Read once the batches are used up: stored rows that belong to one of their snapshots.
         """
         with spooled(batches, self._scratch_folder) as minutes:
             pickups = pd.DataFrame() if trips is None else trips()
             with self.database.writing() as connection:
                 import_id, merger, rows = open_import(connection, origin), Merger(connection), 0
+                for postponement in postponed:
+                    merger.postpone(*postponement)
                 for minute, sightings in minutes:
                     rows += len(sightings)
                     merger.add(minute, import_id, sightings)

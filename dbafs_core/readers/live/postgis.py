@@ -85,7 +85,7 @@ class PostgisSource:
     def positions(
         self, after: pd.Timestamp | None, city: Whereabouts, tally: Tally
     ) -> Iterator[pd.DataFrame]:
-        """The rows later than `after`, a batch at a time."""
+        """The rows later than `after` with their departures, a batch at a time."""
         settings = self._settings
         selection = Selection.of(Table(self._connection, settings.table), settings)
         clock = (
@@ -105,7 +105,8 @@ class PostgisSource:
                     tally.note(*notes)
                     columns = Columns(selection.roles, trips=False, scales=scales)
                     reader = RowReader(columns, settings.table, city, options, tally)
-                yield reader.read(Batch(clock.to_utc(table) if clock else table)).to_pandas()
+                batch = Batch(clock.to_utc(table) if clock else table)
+                yield reader.read(batch, departures=True).to_pandas()
 
     def area(self) -> BaseGeometry:
         """The union of the area table's polygons, in WGS 84."""

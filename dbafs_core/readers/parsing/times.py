@@ -155,13 +155,13 @@ def _follow_row_order(
     rows = np.flatnonzero(repeated)
     times = earlier.copy()
     for hour in np.split(rows, np.flatnonzero(np.diff(earlier[rows]) > 2 * _HOUR) + 1):
-        steps_back = np.flatnonzero(np.diff(earlier[hour]) < np.timedelta64(0))
+        steps_back = np.flatnonzero(np.diff(earlier[hour]) < np.timedelta64(0, "us"))
         if len(steps_back) != 1:
             return None
         second_pass = hour[steps_back[0] + 1 :]
         times[second_pass] = later[second_pass]
     known = times[~np.isnat(times)]
-    in_order = len(known) > len(rows) and (np.diff(known) >= np.timedelta64(0)).all()
+    in_order = len(known) > len(rows) and (np.diff(known) >= np.timedelta64(0, "us")).all()
     return times if in_order else None
 
 

@@ -11,8 +11,8 @@ from dbafs_core.readers.positions.row_places import CITY_REACH_KM, Bounds, Where
 
 _SHARE_OF_ANOTHER_CITY = 0.02
 _METRES_PER_DEGREE = 111_200
-_ROWS_LOOKED_AT = 200
-_FEWEST_ROUNDED, _SHARE_ROUNDED = 6, 0.1
+_ROWS_LOOKED_AT = 2000
+_FEWEST_ROUNDED, _SHARE_ROUNDED = 5, 0.02
 # Decimals, and the rows of geohashes with four to six letters, whose places lie between the lines.
 _GRIDS = [
     *[(step, 0.0) for step in (0.1, 0.05, 0.02, 0.01, 0.005, 0.001)],
@@ -42,6 +42,7 @@ class PlaceSurvey:
         self._rows += len(known)
         self._rows_elsewhere += int(far_from(self._centre, lat, lon).sum())
         some = known[:: len(known) // _ROWS_LOOKED_AT + 1]
+        some = some[np.unique(lat[some] + 1j * lon[some], return_index=True)[1]]
         self._rows_looked_at += len(some)
         for step, offset in self._grids:
             lines = np.stack([lat[some], lon[some]][: 1 if offset else 2]) / step - offset

@@ -77,10 +77,10 @@ class PositionFiles:
             waiting.append(table)
             rows += table.num_rows
             if rows >= BATCH_ROWS / 2:
-                yield _joined(waiting).to_pandas(use_threads=False)
+                yield self._surveyed(waiting)
                 waiting, rows = [], 0
         if rows:
-            yield _joined(waiting).to_pandas(use_threads=False)
+            yield self._surveyed(waiting)
         self._conclude()
 
     def trips(self) -> pd.DataFrame:
@@ -130,15 +130,14 @@ class PositionFiles:
             raise UnreadableFileError(file.name, _no_time(stream, columns))
         trips = []
         for batch in stream.read(columns.names):
-            table = reader.read(batch)
-            self._survey.look_at(table)
+            table = reader.read(batch, departures=not columns.trips)
             progress("Reading", batch.share_done)
             if columns.trips:
                 trips.append(table.select([c for c in _KNOWN_OF_TRIPS if c in table.column_names]))
             elif table.num_rows:
                 yield table
         if trips:
-            self._trips.append(_joined(trips).to_pandas())
+            self._trips.append(self._surveyed(trips))
         self.tally.note(*stream.notes, *columns.notes)
         self.tally.layouts[_layout(stream, columns, reader.times.source)] += 1
 
@@ -175,14 +174,15 @@ class PositionFiles:
                     return times.parser.day_first
         return None
 
+    def _surveyed(self, tables: list[pa.Table]) -> pd.DataFrame:
+        table = pa.concat_tables(tables, promote_options="default")
+        self._survey.look_at(table)
+        return table.to_pandas(use_threads=False)
+
     def _conclude(self) -> None:
         self.tally.note(*self._survey.notes())
         if not self.tally.rows_kept and (problem := _why_nothing(self.tally)):
             raise DbafsError(problem)
-
-
-def _joined(tables: list[pa.Table]) -> pa.Table:
-    return pa.concat_tables(tables, promote_options="default")
 
 
 def _why_nothing(tally: Tally) -> str | None:
@@ -223,5 +223,5 @@ def _no_time(stream: TableStream, columns: Columns) -> str:
 def _layout(stream: TableStream, columns: Columns, time_source: str) -> Layout:
     hidden = (*TIME_ROLES, "reported")
     others = [(role, name) for role, name in columns.by_role.items() if role not in hidden]
-    shown = [("time", time_source), *([] if stream.is_specified else others)]
-    return Layout(stream.format, columns.trips, tuple(shown), stream.is_specified)
+    roles = (("time", time_source), *others)
+    return Layout(stream.format, columns.trips, roles, stream.is_specified)

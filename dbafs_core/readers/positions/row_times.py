@@ -23,7 +23,7 @@ from dbafs_core.readers.positions.column_roles import (
     Columns,
 )
 from dbafs_core.readers.problems import AmbiguousDatesError, quoted
-from dbafs_core.readers.tally import Sieve, Tally
+from dbafs_core.readers.tally import FROM_THE_NAME, Sieve, Tally
 
 _ANY_DAY = "2000-01-01"
 _EARLIEST = np.datetime64("2000-01-01")
@@ -67,7 +67,7 @@ class RowTimes:
     def source(self) -> str | None:
         """Where the times come from, in words; None if from nowhere."""
         if self._named_time:
-            return "the file's name"
+            return FROM_THE_NAME
         return " and ".join(self._roles.values()) or None
 
     def read(self, table: pa.Table, sieve: Sieve, tally: Tally) -> TimeArray:

@@ -96,6 +96,18 @@ def joined(tables: Iterable[pa.Table]) -> pa.Table:
     return pa.concat_tables(tables, promote_options="default")
 
 
+def redated(sightings: pa.Table, second: float) -> pa.Table:
+    """The same sightings in the snapshot of a later moment. Each keeps when it was reported."""
+    reported = sightings["second"]
+    if REPORTED in sightings.column_names:
+        reported = pc.coalesce(sightings[REPORTED], reported)
+        sightings = sightings.drop_columns(REPORTED)
+    moved = sightings.set_column(
+        REQUIRED.index("second"), "second", pa.repeat(second, len(reported))
+    )
+    return moved.append_column(REPORTED, reported)
+
+
 def trimmed(sightings: pa.Table) -> pa.Table:
     """With the columns in their usual order, and none that holds only nulls."""
     present = sightings.column_names

@@ -1,8 +1,9 @@
 """Sorts any amount of positions into minutes, on disk, in bounded memory."""
 
+import os
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -15,8 +16,37 @@ from dbafs_core.storage.fleet.packing import from_stream, to_stream
 from dbafs_core.storage.fleet.sightings import from_frame, joined
 
 Minutes = Iterator[tuple[int, pa.Table]]
-Extents = dict[int, list[tuple[int, int]]]
-"""By hour, where each of its parts starts in the file, and its length in bytes."""
+
+
+class Spool:
+    """Tables in a scratch file, which the caller opens and closes."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._extents: dict[Hashable, list[tuple[int, int]]] = defaultdict(list)
+        self._hours: dict[str, set[int]] = defaultdict(set)
+
+    def put(self, key: Hashable, table: pa.Table) -> None:
+        start = self._file.seek(0, os.SEEK_END)
+        self._extents[key].append((start, self._file.write(to_stream(table, "lz4"))))
+
+    def get(self, key: Hashable) -> pa.Table:
+        """All that was put under the key."""
+        return joined(self._read(*extent) for extent in self._extents[key])
+
+    def put_by_hour(self, table: pa.Table, name: str = "") -> None:
+        """Add rows that have a "second" to those kept under a name."""
+        for hour, part in split(table, 3600):
+            self._hours[name].add(hour)
+            self.put((name, hour), part)
+
+    def hours(self, name: str = "") -> Iterator[pa.Table]:
+        """The rows of each hour, earliest first."""
+        return (self.get((name, hour)) for hour in sorted(self._hours[name]))
+
+    def _read(self, start: int, length: int) -> pa.Table:
+        self._file.seek(start)
+        return from_stream(self._file.read(length))
 
 
 @contextmanager
@@ -27,21 +57,11 @@ def spooled(batches: Iterable[pd.DataFrame], folder: Path | None) -> Iterator[Mi
     database is not locked while slow files are parsed. The file has no name, so it
     disappears with the process.
     """
-    extents: Extents = defaultdict(list)
     with tempfile.TemporaryFile(dir=folder) as file:
+        spool = Spool(file)
         for batch in filter(len, batches):
-            for hour, part in split(from_frame(batch), 3600):
-                extents[hour].append((file.tell(), file.write(to_stream(part, "lz4"))))
-        yield _minutes(file, extents)
-
-
-def _minutes(file: IO[bytes], extents: Extents) -> Minutes:
-    def read(start: int, length: int) -> pa.Table:
-        file.seek(start)
-        return from_stream(file.read(length))
-
-    for _, parts in sorted(extents.items()):
-        yield from split(joined(read(*part) for part in parts), 60)
+            spool.put_by_hour(from_frame(batch))
+        yield (minute for hour in spool.hours() for minute in split(hour, 60))
 
 
 def split(sightings: pa.Table, length_s: int) -> Minutes:

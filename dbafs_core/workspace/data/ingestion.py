@@ -1,21 +1,56 @@
 """What files, feeds and source tables share on their way into the store."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from dbafs_core.errors import DbafsError
 from dbafs_core.json_values import JsonObject, json_object
+from dbafs_core.readers.options import Form
 from dbafs_core.readers.positions.row_places import Whereabouts
 from dbafs_core.readers.tally import REASONS, Layout, Tally
+from dbafs_core.storage.imports import Added, Origin
 from dbafs_core.words import counted
 from dbafs_core.workspace.city import City
+
+if TYPE_CHECKING:
+    from dbafs_core.assembly import Assembly
 
 
 @dataclass(frozen=True)
 class Ingested:
-    """What a reading found and added. Each row read was either added or skipped for a reason."""
+    """What a reading found and added.
+
+    Each row of a poll or of a table of trips is either added or skipped for a reason. A report or
+    an event gives a position in every snapshot for which it holds.
+
+    Attributes
+    ----------
+    rows_read : int
+        Rows or records in the files.
+    rows_skipped : dict of str to int
+        Rows by the reason for which they gave no available vehicle. Disabled ones are stored apart.
+    positions_added, snapshots_added, pickups_added : int
+        What is new in the workspace. Disabled vehicles are not among the positions.
+    files_read : int
+        Those inside archives count one by one.
+    files_skipped : dict of str to str
+        The problem of each file that was passed over.
+    notes : tuple of str
+        What was assumed, and how snapshots were assembled.
+    examples : dict of str to str
+        The first row that was skipped for each reason.
+    layouts : dict
+        The number of files that were understood in each way.
+    forms : dict of str to str
+        For each operator ("" if unnamed): "polls", "sweeps", "reports" or "events".
+    """
 
     rows_read: int
     rows_skipped: dict[str, int]
@@ -27,9 +62,11 @@ class Ingested:
     notes: tuple[str, ...]
     examples: dict[str, str]
     layouts: dict[Layout, int]
+    forms: dict[str, Form] = field(default_factory=dict)
 
     @classmethod
     def of(cls, tally: Tally, positions: int, snapshots: int = 0, pickups: int = 0) -> "Ingested":
+        """From a reading's account, and the counts of what it added."""
         counts = tally.skipped | Counter(duplicate=tally.rows_kept - positions - pickups)
         return cls(
             rows_read=tally.rows_read,
@@ -57,7 +94,7 @@ class Ingested:
 
     def as_json(self) -> JsonObject:
         """What `dbafs ingest --json` prints."""
-        for_people = "examples", "layouts"
+        for_people = "examples", "layouts", "forms"
         return json_object({k: v for k, v in vars(self).items() if k not in for_people})
 
     def details(self, most_listed: int = 5) -> list[str]:
@@ -66,7 +103,8 @@ class Ingested:
         lines = [f"{counted(files, 'file')} of {layout}." for layout, files in layouts]
         for reason, rows in self.rows_skipped.items():
             example = f", such as {self.examples[reason]}" if reason in self.examples else ""
-            lines.append(f"Skipped {rows:,} {REASONS[reason]}{example}.")
+            verb = "Kept apart" if reason == "disabled" else "Skipped"
+            lines.append(f"{verb} {rows:,} {REASONS[reason]}{example}.")
         passed_over = list(self.files_skipped.items())
         lines += [f"Passed over: {name} {problem}" for name, problem in passed_over[:most_listed]]
         if len(passed_over) > most_listed:
@@ -74,8 +112,61 @@ class Ingested:
         return lines
 
 
+def assemble_and_store(
+    city: City,
+    origin: Origin,
+    batches: Iterable[pd.DataFrame],
+    tally: Tally,
+    form: Form | None,
+    given_trips: Callable[[], pd.DataFrame] = pd.DataFrame,
+) -> Ingested:
+    """Turn rows as they were read into whole snapshots, and store them as one import."""
+    assembly = _assembly(city, tally, form, city.folder)
+    trips = cache(lambda: assembly.trips(given_trips()))
+    added = city.store.add(origin, assembly.snapshots(batches), trips, assembly.postponed)
+    assembly.note_operators_apart()
+    return _report(tally, assembly, len(trips()), added)
+
+
+def assemble_only(
+    city: City,
+    batches: Iterable[pd.DataFrame],
+    tally: Tally,
+    form: Form | None,
+    trips: pd.DataFrame,
+) -> Ingested:
+    """What `assemble_and_store` would report if all were new."""
+    assembly = _assembly(city, tally, form, None)
+    rows = sum(map(len, assembly.snapshots(batches)))
+    pickups = len(assembly.trips(trips))
+    return _report(tally, assembly, pickups, Added(rows, 0, assembly.positions, pickups=pickups))
+
+
+def _assembly(city: City, tally: Tally, form: Form | None, scratch: Path | None) -> "Assembly":
+    from dbafs_core.assembly import Assembly
+
+    return Assembly(city.store.snapshots, tally, city.settings.history.step_minutes, form, scratch)
+
+
+def _report(tally: Tally, assembly: "Assembly", trips: int, added: Added) -> Ingested:
+    report = Ingested.of(tally, added.positions, max(added.snapshots, 0), added.pickups)
+    skipped = report.rows_skipped
+    if set(assembly.forms.values()) - {"polls"}:
+        # Rows no longer match positions, so they count as repeated in proportion.
+        offered = assembly.positions + trips
+        stored_before = offered - max(added.positions, 0) - added.pickups
+        repeated = tally.rows_kept * stored_before // max(offered, 1)
+        counts = Counter({**skipped, "duplicate": repeated})
+        skipped = {reason: counts[reason] for reason in REASONS if counts[reason]}
+    return replace(report, rows_skipped=skipped, forms=assembly.forms)
+
+
 def whereabouts(city: City) -> Whereabouts:
     """Where the city is, by its area or else by its latest vehicles."""
+    return replace(_located(city), cell_size_m=city.settings.clustering.cell_size_m)
+
+
+def _located(city: City) -> Whereabouts:
     if (area := city.given_area()) is not None:
         return Whereabouts(city.timezone, (area.centroid.y, area.centroid.x), area.bounds)
     last = city.store.snapshots.last_minute()

@@ -1,9 +1,7 @@
 """A city's own data: files in, files out, and how good it is."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 import shapely
@@ -20,37 +18,17 @@ from dbafs_core.history.quality import (
     find_strays,
     frozen_periods,
 )
-from dbafs_core.json_values import JsonObject
 from dbafs_core.memo import Memo
-from dbafs_core.progress import Progress, part, silent
+from dbafs_core.progress import Progress, silent
 from dbafs_core.readers.options import ReadOptions
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.data.ingestion import Ingested, require_room_for_positions, whereabouts
+from dbafs_core.workspace.data.files_in import Paths, Preview, ingest_files, preview_files
+from dbafs_core.workspace.data.ingestion import Ingested
 from dbafs_core.workspace.live.census import Census
 from dbafs_core.workspace.live.feed_log import FeedLog, load_feed_log
 from dbafs_core.workspace.services.parking import Parking
 
-if TYPE_CHECKING:
-    from dbafs_core.readers.positions.position_files import PositionFiles
-
-Paths = str | Path | Iterable[str | Path]
-
-PREVIEW_ROWS = 500_000
 POSITIONS_SEARCHED_FOR_STRAYS = 1_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Preview:
-    """How files would be read. If not `whole`, it stopped early and the counts are partial."""
-
-    rows: pd.DataFrame
-    report: Ingested
-    whole: bool
-
-    def as_json(self) -> JsonObject:
-        """What `dbafs ingest --dry-run --json` prints: the report, with nothing added."""
-        nothing = dict.fromkeys(["positions_added", "snapshots_added", "pickups_added"], 0)
-        return self.report.as_json() | nothing
 
 
 class Data:
@@ -61,31 +39,32 @@ class Data:
     def ingest(
         self, paths: Paths, options: ReadOptions | None = None, *, progress: Progress = silent
     ) -> Ingested:
-        """Add files and folders of positions or trips. If any is refused, nothing is added."""
-        require_room_for_positions(self._city)
-        files = self._files(paths, options)
+        """Add files of positions, events or trips, as one import that can be removed again.
 
-        def batches() -> Iterable[pd.DataFrame]:
-            yield from files.positions(part(progress, 0, 0.6))
-            progress("Storing", 0.6)
+        Parameters
+        ----------
+        paths : path or iterable of paths
+            Files, archives or folders.
+        options : ReadOptions, optional
+            What the files do not say themselves.
+        progress : callable, optional
+            Called with a stage's name and the share done.
 
-        added = self._city.store.snapshots.add(batches())
-        trips = files.trips()
-        pickups = self._city.store.pickups.add(trips) if len(trips) else 0
-        return Ingested.of(files.tally, added.positions, added.snapshots, pickups)
+        Returns
+        -------
+        Ingested
+            What was read, assumed, skipped and added.
+
+        Raises
+        ------
+        DbafsError
+            If a file that was named cannot be read, or has two readings. Nothing is added then.
+        """
+        return ingest_files(self._city, paths, options or ReadOptions(), progress)
 
     def preview(self, paths: Paths, options: ReadOptions | None = None) -> Preview:
-        """Read the first rows as `ingest` would, and store nothing."""
-        files, batches = self._files(paths, options), []
-        whole = True
-        for batch in files.positions():
-            batches.append(batch)
-            if files.tally.rows_read > PREVIEW_ROWS:
-                whole = False
-                break
-        positions, trips = sum(map(len, batches)), files.trips()
-        rows = pd.concat(batches, ignore_index=True) if batches else trips
-        return Preview(rows, Ingested.of(files.tally, positions, pickups=len(trips)), whole)
+        """Read the first rows as `ingest` would, with its arguments and errors. Stores nothing."""
+        return preview_files(self._city, paths, options or ReadOptions())
 
     def export(
         self,
@@ -222,13 +201,6 @@ class Data:
             Whether a feed gave them. A feed's zones never replace ones that the user gave.
         """
         self._city.service(Parking).replace(zones, from_feed=from_feed)
-
-    def _files(self, paths: Paths, options: ReadOptions | None) -> "PositionFiles":
-        from dbafs_core.readers.positions.position_files import PositionFiles
-
-        listed = [paths] if isinstance(paths, str | Path) else paths
-        limits = self._city.settings.limits
-        return PositionFiles(listed, whereabouts(self._city), options or ReadOptions(), limits)
 
     def _assess(self, history: PositionHistory, area: shapely.Geometry) -> Quality:
         first_step = history.first.ceil(history.step)

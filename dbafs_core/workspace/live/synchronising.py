@@ -15,7 +15,7 @@ from dbafs_core.settings.sources import SourceSettings
 from dbafs_core.storage import Origin
 from dbafs_core.storage.database import parse_url
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.data.ingestion import Ingested, whereabouts
+from dbafs_core.workspace.data.ingestion import Ingested, assemble_and_store, whereabouts
 
 KIND, FORMAT_VERSION = "source bookmark", 1
 
@@ -43,11 +43,12 @@ def synchronise(city: City, source: SourceSettings, full: bool, progress: Progre
                 yield batch
         progress("Storing", 0.7)
 
-    added = city.store.add(Origin("source", f"{postgis.described(url)} {source.table}"), batches())
+    origin = Origin("source", f"{postgis.described(url)} {source.table}")
+    report = assemble_and_store(city, origin, batches(), tally, source.form)
     if latest:
         document = {"source": identity, "latest": max(latest).isoformat()}
         city.store.results.save(KIND, FORMAT_VERSION, document)
-    return Ingested.of(tally, added.positions, added.snapshots)
+    return report
 
 
 def _identity(address: str, source: SourceSettings) -> str:

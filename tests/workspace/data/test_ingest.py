@@ -383,6 +383,11 @@ def test_several_cities_are_pointed_out_and_an_area_picks_one(city, ingest, tmp_
     assert_holds_the_fleet(city)
 
 
+def test_a_log_of_events_is_not_silently_taken_for_snapshots(ingest):
+    rows = "".join(f"2024-03-14T08:{minute}Z,{minute},48,7.8\n" for minute in range(10, 40))
+    assert "log of events" in ingest(HEADER + rows).notes[0]
+
+
 def test_a_table_of_trips_supplies_the_pickups(city, ingest, tmp_path):
     ingest(FLEET.to_csv())
     trips = "ride_id,started_at,ended_at,start_lat,start_lng,end_lat,end_lng\n"
