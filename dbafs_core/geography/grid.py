@@ -19,7 +19,15 @@ MAX_CELLS_IN_BOUNDS = 4_000_000
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Cells numbered from 0, row by row from the south-west."""
+    """Square cells, numbered from 0, row by row from the south-west. `len` counts them.
+
+    Attributes
+    ----------
+    crs
+        The projection in which they are square.
+    cell_size_m
+        The length of a side.
+    """
 
     crs: str
     cell_size_m: float
@@ -44,10 +52,12 @@ class Grid:
 
     @cached_property
     def lat(self) -> FloatArray:
+        """The latitude of each cell's centre."""
         return self.plane.to_lat_lon(*self.centres_xy.T)[0]
 
     @cached_property
     def lon(self) -> FloatArray:
+        """The longitude of each cell's centre."""
         return self.plane.to_lat_lon(*self.centres_xy.T)[1]
 
     @cached_property

@@ -15,6 +15,15 @@ class Arima:
 
     A model is applied to other series than the one it was fitted on, so it carries no constant:
     with `d` = 0 it reverts to the mean of the series at hand.
+
+    Attributes
+    ----------
+    ar, ma
+        The coefficients, from lag 1.
+    d
+        The number of differences.
+    variance, log_likelihood
+        Of the innovations, on the series that it was fitted on.
     """
 
     ar: tuple[float, ...]
@@ -25,10 +34,12 @@ class Arima:
 
     @property
     def order(self) -> tuple[int, int, int]:
+        """(p, d, q)."""
         return len(self.ar), self.d, len(self.ma)
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion, counting the variance and, with `d` = 0, the mean."""
         parameters = len(self.ar) + len(self.ma) + 1 + (self.d == 0)
         return 2 * (parameters - self.log_likelihood)
 

@@ -82,7 +82,17 @@ def autocorrelations(values: FloatArray, lags: int) -> FloatArray:
 
 @dataclass(frozen=True)
 class LjungBox:
-    """A small `p_value` says that the residuals still hold autocorrelation."""
+    """The Ljung-Box test of a model's residuals.
+
+    Attributes
+    ----------
+    lags
+        How many autocorrelations it sums.
+    statistic
+        Q.
+    p_value
+        A small one says that the residuals still hold autocorrelation.
+    """
 
     lags: int
     statistic: float

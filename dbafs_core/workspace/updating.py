@@ -20,7 +20,15 @@ GROWTH = 1.5
 
 @dataclass(frozen=True)
 class LoopState:
-    """The period that a loop last learnt from, if it has run, and why it is due, if it is."""
+    """When a loop last learnt, and whether it is due.
+
+    Attributes
+    ----------
+    start, end
+        The period that it last learnt from, in UTC; None if it has not run.
+    due_because
+        Why `update` would run it; None if it would not.
+    """
 
     start: pd.Timestamp | None
     end: pd.Timestamp | None

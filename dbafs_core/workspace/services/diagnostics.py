@@ -11,12 +11,26 @@ from dbafs_core.workspace.stored import models as stored_models
 
 
 class Diagnostics:
+    """How well the thesis's model of each cluster fits the series of its model point."""
+
     def __init__(self, city: City) -> None:
         self._city = city
         self._diagnoses = Memo(16)
 
     def structures(self) -> pd.DataFrame:
-        """The thesis's Table 5.2, by cluster id, with the figures of each fit."""
+        """The thesis's Table 5.2, with the figures of each fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By cluster id: `name`, `seasonality`, `p`, `d`, `q`, `variance`, `log_likelihood`
+            and `aic`.
+
+        Raises
+        ------
+        NotReadyError
+            If the present clusters have no models.
+        """
         names, models = self._city.clusters().names, self._city.service(Forecasting).models()
         rows = {
             cluster: {
@@ -32,7 +46,20 @@ class Diagnostics:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cluster")
 
     def model_point(self, cluster: int) -> Diagnosis:
-        """The training series of a cluster's model point, its decomposition and its residuals."""
+        """The training series of a cluster's model point, its decomposition and its residuals.
+
+        Parameters
+        ----------
+        cluster
+            The cluster's id, from 1.
+
+        Raises
+        ------
+        NotReadyError
+            If the present clusters have no models.
+        DbafsError
+            If there is no such cluster.
+        """
         city = self._city
         city.service(Forecasting).models()  # refuses models that no longer fit the clusters
         revision = city.store.results.revision(stored_models.MODELS_KIND)

@@ -14,10 +14,22 @@ from dbafs_core.timeseries.descriptive import LjungBox, autocorrelations, ljung_
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """Series are by UTC time. All but `distance_m` are on the log scale, where models are fitted.
+    """A model beside the series that it was fitted on. Series are by UTC time.
 
-    `components` holds `log distance` and, with a season, `trend`, each season and `remainder`.
-    `autocorrelation` is that of the residuals, by hours of lag, up to a week.
+    Attributes
+    ----------
+    model
+        The seasons and the ARIMA model.
+    distance_m
+        The series, NaN in gaps.
+    components
+        On the log scale: `log distance` and, with a season, `trend`, each season and `remainder`.
+    residuals
+        ARIMA's one-step errors, on the log scale.
+    autocorrelation
+        Of the residuals, by hours of lag, up to a week.
+    ljung_box
+        Their test over a day of lags; None if they are too few.
     """
 
     model: ThesisModel

@@ -14,7 +14,20 @@ from dbafs_core.timeseries.stl import StlParameters
 class ThesisModel:
     """The seasons of one model point, and the ARIMA model of its logarithms without them.
 
-    `seasonality_rmse_m` scores the options that were cross-validated, over `validation_days`.
+    Attributes
+    ----------
+    seasonality
+        "none", "daily", "weekly" or "both".
+    arima
+        The model of what is left without the seasons.
+    floor_m
+        Shorter distances count as this in a logarithm.
+    seasonality_rmse_m
+        The score of each option that was cross-validated.
+    validation_days
+        The days that those scores rest on.
+    notes
+        Where short data limited the model.
     """
 
     seasonality: Seasonality
