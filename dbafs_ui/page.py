@@ -99,5 +99,5 @@ def _offer_next_step(workspace: Workspace, error: NotReadyError) -> None:
     unfitted = status.model_loop.end is None and not workspace.read_only
     if unfitted and st.button("Cluster and fit now", type="primary"):
         with progress_bar() as progress, one_long_job:
-            workspace.update(progress=progress)
+            workspace.update(prepare=False, progress=progress)
         st.rerun()

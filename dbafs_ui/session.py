@@ -35,4 +35,9 @@ def current_workspace() -> Workspace:
 
 @st.cache_resource(show_spinner=False, max_entries=2)
 def _open(folder: str, read_only: bool) -> Workspace:
-    return Workspace(folder, read_only=read_only)
+    workspace = Workspace(folder, read_only=read_only)
+    if workspace_folder() is None or os.environ.get("DBAFS_DEMO"):
+        from dbafs_core.workspace.demo_finishing import finish_in_background
+
+        finish_in_background(workspace)
+    return workspace

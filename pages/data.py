@@ -106,7 +106,8 @@ def show_loops(workspace: Workspace, status: Status) -> None:
 
     def recluster(progress: Progress) -> None:
         workspace.cluster(progress=part(progress, 0, 0.3))
-        workspace.update(progress=part(progress, 0.3, 1))  # new clusters need new models
+        # New clusters need new models.
+        workspace.update(prepare=False, progress=part(progress, 0.3, 1))
 
     left, right = st.columns(2, gap="medium")
     with left.container(border=True, height="stretch"):

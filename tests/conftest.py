@@ -59,7 +59,7 @@ def built_once(tmp_path_factory):
 def study(built_once, reference_data):
     def build(folder):
         workspace = Workspace.import_study(reference_data / "sf-study", folder)
-        workspace.update()
+        workspace.update(prepare=False)
         workspace.close()
 
     return built_once("study", build)

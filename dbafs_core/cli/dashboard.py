@@ -50,6 +50,7 @@ def demo(
             raise typer.Exit(status)
     typer.echo(f"The simulated city is in {folder}.")
     if not build_only:
+        os.environ["DBAFS_DEMO"] = "1"  # the dashboard prepares the other pages
         _serve(folder, port, no_browser)
 
 

@@ -41,9 +41,16 @@ def cluster(
 
 
 @commands.command()
-def update(folder: WorkspaceOption = HERE, as_json: JsonOption = False) -> None:
-    """Run the cluster loop and the model loop, each if it is due."""
+def update(
+    prepare: Annotated[
+        bool, typer.Option(help="Also store what the dashboard's pages need.")
+    ] = True,
+    folder: WorkspaceOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the cluster loop and the model loop, each if it is due, and prepare the pages."""
     with progress_bar() as progress:
-        done = open_workspace(folder).update(progress=progress)
+        done = open_workspace(folder).update(prepare=prepare, progress=progress)
     ran = ["the cluster loop"] * done.clustered + ["the model loop"] * done.fitted
-    emit(as_json, done.as_json(), f"Ran {' and '.join(ran)}." if ran else "No loop is due.")
+    outcome = f"Ran {' and '.join(ran)}." if ran else "No loop is due."
+    emit(as_json, done.as_json(), "\n".join([outcome, *done.notes]))

@@ -18,6 +18,7 @@ from dbafs_core.settings import Settings
 from dbafs_core.storage import Snapshot
 from dbafs_core.workspace import creation
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.preparing import update_and_prepare
 from dbafs_core.workspace.services.clustering import Clustering
 from dbafs_core.workspace.status import DataSpan, Status, read_status
 from dbafs_core.workspace.updating import Updated, update
@@ -414,11 +415,24 @@ class Workspace:
         self.forecasting.fit(until=until, progress=progress)
         return clusters
 
-    def update(self, *, progress: Progress = silent) -> Updated:
-        """Run whichever of the cluster loop and the model loop is due."""
+    def update(self, *, prepare: bool = True, progress: Progress = silent) -> Updated:
+        """Run whichever of the cluster loop and the model loop is due.
+
+        A PostGIS source is synchronised first.
+
+        Parameters
+        ----------
+        prepare
+            Also store what the dashboard's pages need, so that a first visit does not wait.
+
+        Raises
+        ------
+        NotReadyError
+            If there is too little data.
+        """
         if self.settings.source.table:
             self.sources.sync()
-        return update(self.city, progress)
+        return (update_and_prepare if prepare else update)(self.city, progress)
 
     def close(self) -> None:
         """Release the database's connections."""

@@ -37,10 +37,19 @@ class LoopState:
 
 @dataclass(frozen=True)
 class Updated:
-    """Whether an update ran the cluster loop, and whether it ran the model loop."""
+    """What an update did.
+
+    Attributes
+    ----------
+    clustered, fitted
+        Whether it ran the cluster loop, and the model loop.
+    notes
+        Why a page could not be prepared.
+    """
 
     clustered: bool
     fitted: bool
+    notes: tuple[str, ...] = ()
 
     def as_json(self) -> JsonObject:
         """What `dbafs update --json` prints."""

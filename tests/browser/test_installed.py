@@ -26,7 +26,7 @@ def test_the_wheel_serves_the_demo_outside_the_checkout(page, small_city, tmp_pa
         str(small_city.folder),
         "--no-browser",
     ]
-    with serving(command, cwd=tmp_path, PYTHONPATH=str(site)) as (url, _):
+    with serving(command, cwd=tmp_path, PYTHONPATH=str(site), DBAFS_READ_ONLY="1") as (url, _):
         page.goto(url)
         expect(page.locator(".dbafs-answer")).to_contain_text("the nearest bike will be about")
         expect(page.frame_locator("iframe").locator("canvas")).to_be_visible()

@@ -35,8 +35,9 @@ def test_a_southern_city_with_a_hole_and_an_island(dbafs, tmp_path):
     city = "-w", tmp_path / "city"
     answer(dbafs, "init", "--timezone", ADELAIDE.timezone, "--area", tmp_path / "area.gpkg", *city)
     answer(dbafs, "ingest", tmp_path / "positions.csv", *city)
-    assert answer(dbafs, "update", *city) == {"clustered": True, "fitted": True}
-    assert answer(dbafs, "update", *city) == {"clustered": False, "fitted": False}
+    for due in (True, False):
+        done = answer(dbafs, "update", "--no-prepare", *city)
+        assert done == {"clustered": due, "fitted": due, "notes": []}
     status = answer(dbafs, "status", *city)
     assert (status["first"], status["last"]) == (
         "2025-10-02T11:00:00+09:30",
@@ -139,7 +140,7 @@ def test_a_removal_and_a_change_in_what_counts_make_both_loops_due(tmp_path):
         status = city.status()
         return {status.cluster_loop.due_because, status.model_loop.due_because}
 
-    city.update()
+    city.update(prepare=False)
     city.configure(availability={"min_battery_pct": 20})
     assert reasons() == {"what counts as available has changed"}
     city.configure(availability={"min_battery_pct": None})
@@ -148,5 +149,5 @@ def test_a_removal_and_a_change_in_what_counts_make_both_loops_due(tmp_path):
     assert reasons() == {"data has been removed"}
     snapshots = city.status().snapshots
     city.configure(storage={"thin_after_days": 1, "thin_to_minutes": 30})
-    city.update()
+    city.update(prepare=False)
     assert (reasons(), city.status().snapshots < snapshots) == ({None}, True)

@@ -9,7 +9,7 @@ from dbafs_core.errors import DbafsError, NotReadyError
 from dbafs_core.progress import Progress
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.live.background import BackgroundJob
-from dbafs_core.workspace.updating import update
+from dbafs_core.workspace.preparing import update_and_prepare
 
 log = logging.getLogger("dbafs")
 
@@ -50,7 +50,7 @@ class BackgroundLoops:
 
     def _update(self, progress: Progress) -> None:
         try:
-            done = update(self._city, progress)
+            done = update_and_prepare(self._city, progress)
         except NotReadyError:
             return
         except DbafsError as error:
