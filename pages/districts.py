@@ -47,10 +47,7 @@ def render(workspace: Workspace) -> None:
     with top:
         with widgets.progress_bar() as progress:
             access = workspace.districts.access(start, walk_m=walk_m, progress=progress)
-        walks = "Walks along streets" if access.metric == "streets" else "Walks by straight line"
-        widgets.context_line(
-            workspace, period_in_words(access.start, access.end, access.timezone), walks
-        )
+        widgets.context_line(workspace, period_in_words(access.start, access.end, access.timezone))
         st.markdown(f"**{widgets.plain(access.headline(workspace.vehicle_noun))}**")
     left, right = st.columns([6, 5], gap="medium")
     with left:

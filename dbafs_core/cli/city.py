@@ -116,5 +116,5 @@ def distances(
     if (offset_m := series.attrs["offset_m"]) >= 1:
         typer.echo(f"This series was recorded {offset_m:,.0f} m from the place.", err=True)
     metres = series.round(3)
-    document = {"time": series.index, "distance_m": metres, "offset_m": offset_m}
+    document = {"time": series.index, "distance_m": metres, **series.attrs}
     emit(as_json, document, to_csv(metres.reset_index()).rstrip("\n"))

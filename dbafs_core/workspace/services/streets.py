@@ -10,6 +10,7 @@ import shapely
 from dbafs_core.clock import WEEK
 from dbafs_core.errors import DbafsError, NotReadyError
 from dbafs_core.geography import LocalPlane
+from dbafs_core.geography.metric import MetricName
 from dbafs_core.history import PositionHistory
 from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, part, silent
@@ -35,6 +36,11 @@ class Streets:
     def __init__(self, city: City) -> None:
         self._city = city
         self._survey, self._backdrops = Memo(1), Memo(8)
+
+    @property
+    def metric(self) -> MetricName:
+        """How walks are measured now: "line" or "streets"."""
+        return "line" if self._city.walked_streets() is None else "streets"
 
     def add(
         self,
@@ -199,7 +205,7 @@ class Streets:
         save_streets(self._city.store, streets)
         if walk is not None:
             self.set_walk(walk)
-        return replace(survey, metric=self._city.metric().name)
+        return replace(survey, metric=self.metric)
 
     def _surveyed(self, streets: CityStreets) -> StreetSurvey:
         city, positions = self._city, np.empty((2, 0))
@@ -208,7 +214,7 @@ class Streets:
             assert isinstance(history, PositionHistory)
             positions = history.sample(history.last - 4 * WEEK, history.last, SURVEYED_SNAPSHOTS)
         share = city.settings.streets.share_of_limit
-        return survey_streets(streets, positions, city.metric().name, share)
+        return survey_streets(streets, positions, self.metric, share)
 
     def _region(self) -> shapely.Geometry | None:
         """The hull of the area, since a drive between two of its parts leaves it."""
