@@ -98,7 +98,7 @@ def city_legend(spot: Spot, layers: list[str]) -> Iterator[str]:
 
 
 def close_up_legend(spot: Spot) -> Iterator[str]:
-    way = f", and the way to the nearest {spot.noun}" if spot.way_to_nearest else ""
+    way = f", and the way to the likeliest {spot.noun}" if spot.way_to_likeliest else ""
     yield widgets.swatch(f"This spot{way}", HIGHLIGHT, "dot")
     if spot.forecast is None:
         return

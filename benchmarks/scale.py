@@ -76,10 +76,10 @@ def _measure(scenario: Scenario, folder: Path) -> Measured:
     size = f"{millions:.1f} million positions and {cells:,} cells"
     workspace.close()
     disk_mb = (folder / "dbafs.sqlite").stat().st_size / 1e6
-    return Measured(size, disk_mb, commands, *_dashboard(folder))
+    return Measured(size, disk_mb, commands, *visit_dashboard(folder))
 
 
-def _dashboard(folder: Path) -> tuple[float, float]:
+def visit_dashboard(folder: Path) -> tuple[float, float]:
     """The seconds of a click, and the peak megabytes while every page is opened."""
     with serving(dashboard_command(folder)) as (url, pid), chromium() as browser:
         page, peak_mb = offline_page(browser), 0.0

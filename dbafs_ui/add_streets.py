@@ -35,7 +35,8 @@ def streets_tab(workspace: Workspace) -> None:
 
     def switch(_: Progress) -> str:
         streets.set_walk(not by_street)
-        return f"Walks now {'are straight lines' if by_street else 'follow the streets'}."
+        walks = "are straight lines" if by_street else "follow the streets"
+        return f"Walks now {walks}. Run the cluster loop below to forecast them."
 
     def remove(_: Progress) -> str:
         streets.remove()
@@ -48,7 +49,7 @@ def streets_tab(workspace: Workspace) -> None:
         f"Measure walks by {'straight line' if by_street else 'street'}": survey and switch,
         "Remove the streets": survey and remove,
     }
-    _offer({label: act for label, act in offered.items() if callable(act)})
+    _offer("streets", {label: act for label, act in offered.items() if callable(act)})
 
 
 def districts_tab(workspace: Workspace) -> None:
@@ -85,7 +86,7 @@ def districts_tab(workspace: Workspace) -> None:
         return "The districts are removed."
 
     offered = {"Add the districts": upload and add, "Remove the districts": districts and remove}
-    _offer({label: act for label, act in offered.items() if callable(act)})
+    _offer("districts", {label: act for label, act in offered.items() if callable(act)})
 
 
 def _uploader(workspace: Workspace, label: str) -> UploadedFile | None:
@@ -94,13 +95,16 @@ def _uploader(workspace: Workspace, label: str) -> UploadedFile | None:
     return st.file_uploader(label, key=key, max_upload_size=workspace.settings.limits.upload_mb)
 
 
-def _offer(actions: dict[str, Callable[[Progress], str]]) -> None:
+def _offer(tab: str, actions: dict[str, Callable[[Progress], str]]) -> None:
     """A button for each action, which returns what to say once it is done."""
     buttons = st.container(horizontal=True)
+    # Said here, since a line above the tabs would rebuild them closed.
+    if outcome := st.session_state.pop(f"done-{tab}", None):
+        st.success(widgets.message(outcome), icon=":material/check:")
     for label, act in actions.items():
         if buttons.button(label, type="primary" if label.startswith("Add") else "secondary"):
             with friendly_errors():
                 with widgets.progress_bar() as progress, one_long_job:
-                    outcome = widgets.plain(act(progress))
-                st.session_state.update(uploads=st.session_state["uploads"] + 1, added=outcome)
+                    st.session_state[f"done-{tab}"] = act(progress)
+                st.session_state["uploads"] += 1
                 st.rerun()

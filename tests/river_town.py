@@ -115,3 +115,20 @@ def make_town(folder, fleets):
     positions(fleets).to_parquet(folder / "positions.parquet")
     town.data.ingest([folder / "positions.parquet"])
     return town
+
+
+def busy_fleets(days=4):
+    """Vehicles that are rented in the south-west and left in the far north, where they stand.
+
+    Two never move: one on South Quay, and one 400 m further east on North Quay.
+    """
+    rng, fleets = np.random.default_rng(0), {}
+    fleet = {"across": (100, -50), "along": (500, 50)}
+    fleet |= {f"idle{number}": (20 + 45 * number, 400) for number in range(12)}
+    for minute in range(0, days * 1440, 15):
+        fleet = {name: xy for name, xy in fleet.items() if name[0] != "r" or rng.random() > 0.5}
+        if rng.random() < 0.25:
+            fleet[f"r{minute}"] = (rng.uniform(0, 300), -400)
+        fleet["east"] = (1000, -200 - minute % 180)
+        fleets[minute] = fleet
+    return fleets

@@ -52,6 +52,8 @@ class Backtest:
         The end of what the models had seen.
     notes : tuple of str
         What was left out or assumed.
+    metric : {"line", "streets"}
+        How its distances were measured.
     """
 
     requests: pd.DataFrame
@@ -66,6 +68,7 @@ class Backtest:
     kind: Kind = "pickups"
     crps_m: pd.Series | None = None
     tallies: pd.DataFrame | None = None
+    metric: str = "line"
 
     @property
     def start(self) -> pd.Timestamp:
@@ -253,6 +256,7 @@ class Backtest:
                 "requests": len(self.requests),
                 "kind": self.kind,
                 "source": self.source,
+                "metric": self.metric,
                 **{name: iso(getattr(self, name), self.timezone) for name in times},
                 "methods": scores.to_dict("index"),
                 "clusters": [

@@ -4,7 +4,8 @@ function forecastMaps(city, tiles) {
   const frame = pane.appendChild(document.createElement("div"));
   frame.id = "close-up";
   document.getElementById("parent").appendChild(pane);
-  const closeUp = L.map(frame, {zoomSnap: 0.25, zoomControl: false, attributionControl: false});
+  const closeUp = L.map(frame, {zoomSnap: 0.25, zoomControl: false});
+  closeUp.attributionControl.setPrefix(false);
   closeUp.setView(city.getCenter(), 16);
 
   function furnish(map) {
@@ -96,8 +97,9 @@ function forecastMaps(city, tiles) {
     placeLabels();
     // Streets and tiles often come from one source, which is named once.
     const ofTiles = new DOMParser().parseFromString(tiles?.credit ?? "", "text/html");
-    city.attributionControl.removeAttribution(credit);
+    const earlier = credit;
     credit = ofTiles.body.textContent === scene.credit ? "" : scene.credit;
-    city.attributionControl.addAttribution(credit);
+    for (const map of [city, closeUp])
+      map.attributionControl.removeAttribution(earlier).addAttribution(credit);
   };
 }

@@ -21,9 +21,8 @@ from jinja2 import Template
 from numpy.typing import ArrayLike
 
 from dbafs_core.clustering import Clusters
-from dbafs_core.figures.basemap import tiles
+from dbafs_core.figures.basemap import BACKDROP_LOOKS, tiles
 from dbafs_core.figures.forecast.spot import (
-    BACKDROP_LOOKS,
     LONGEST_WALK_COLOUR,
     STAYING_COLOURS,
     VEHICLE_COLOUR,
@@ -79,7 +78,7 @@ def overlay(spot: Spot, layers: Collection[str]) -> folium.FeatureGroup:
 
 def _city(spot: Spot, layers: Collection[str]) -> dict[str, Any]:
     clusters, area = spot.clusters, spot.clusters.area
-    ground = [*_backdrop(spot.city_backdrop, 0.35), _area(area)]
+    ground = [*_backdrop(spot.city_backdrop, 1), _area(area)]
     if OUTLINES in layers:
         ground += _outlines(clusters)
     things = []
@@ -99,9 +98,9 @@ def _city(spot: Spot, layers: Collection[str]) -> dict[str, Any]:
 def _close_up(spot: Spot) -> dict[str, Any]:
     forecast, vehicles = spot.forecast, spot.vehicles
     marks = [] if forecast is None else _reach(spot, forecast)
-    if spot.way_to_nearest is not None:
+    if spot.way_to_likeliest is not None:
         dotted = {"color": HIGHLIGHT, "weight": 2.5, "dashArray": "1 5"}
-        marks.append(_lines(spot.way_to_nearest, dotted))
+        marks.append(_lines(spot.way_to_likeliest, dotted))
     if vehicles is not None:
         around = surroundings(spot.lat, spot.lon, forecast)
         near = shapely.contains_xy(around, vehicles.lon, vehicles.lat)
@@ -112,7 +111,7 @@ def _close_up(spot: Spot) -> dict[str, Any]:
         "caption": spot.name or "Close up",
         "bounds": _corners(spot.close_up),
         "layers": [
-            [*_backdrop(spot.backdrop, 1), _area(spot.clusters.area)],
+            [*_backdrop(spot.backdrop, 2.8), _area(spot.clusters.area)],
             [*marks, _pin(spot, 4.5)],
         ],
         "labels": _labels(spot),

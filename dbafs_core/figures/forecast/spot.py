@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -11,18 +12,8 @@ from dbafs_core.figures.forecast.words import chance_in_words
 from dbafs_core.forecasting.results import Forecast
 from dbafs_core.storage import Snapshot
 from dbafs_core.streets.backdrop import Backdrop
-from dbafs_core.streets.street_map import Kind
 
 VEHICLE_COLOUR, LONGEST_WALK_COLOUR = "#44515e", "#86bdd1"
-BACKDROP_LOOKS: dict[Kind, tuple[str, float]] = {
-    "water": ("#b3d4e6", 3.0),
-    "railway": ("#b4bac1", 1.0),
-    "path": ("#d5dadf", 1.2),
-    "street": ("#cbd1d7", 2.2),
-    "main road": ("#bfc6cd", 3.5),
-}
-"""The colour of each kind of line, and its width in pixels in the close-up."""
-
 STAYING_COLOURS = ("#ffffff", "#d3ebc4", "#7cc47f", "#26894a", "#00441b")
 """From a vehicle that will have gone to one that will still be there."""
 
@@ -48,7 +39,7 @@ class Spot:
     name: str
     city_backdrop: Backdrop
     backdrop: Backdrop
-    way_to_nearest: shapely.LineString | None
+    way_to_likeliest: shapely.LineString | None
     expected_walk: shapely.MultiLineString | None = None
     longest_walk: shapely.MultiLineString | None = None
 
@@ -70,6 +61,17 @@ class Spot:
     def close_up(self) -> shapely.Polygon:
         """The square that the close-up must hold."""
         return square_around(self.lat, self.lon, reach_m(self.forecast))
+
+
+def likeliest_vehicle(forecast: Forecast) -> tuple[float, float] | None:
+    """Where the vehicle stands that is likeliest to be the nearest one then, of today's."""
+    left = forecast.nearby[int(forecast.taken) :]
+    if not len(left):
+        return None
+    staying = left["chance_of_staying"].fillna(1).to_numpy(float)
+    all_nearer_gone = np.cumprod(np.append(1, 1 - staying[:-1]))
+    lat, lon = left[["lat", "lon"]].iloc[int(np.argmax(staying * all_nearer_gone))]
+    return lat, lon
 
 
 def reach_m(forecast: Forecast | None) -> float:

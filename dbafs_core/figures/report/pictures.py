@@ -18,7 +18,6 @@ from dbafs_core.clustering import Clusters
 from dbafs_core.clustering.summaries import weekly_patterns
 from dbafs_core.figures.forecast import charts, words
 from dbafs_core.figures.forecast.spot import (
-    BACKDROP_LOOKS,
     LONGEST_WALK_COLOUR,
     STAYING_COLOURS,
     VEHICLE_COLOUR,
@@ -41,7 +40,6 @@ from dbafs_core.figures.style import (
 )
 from dbafs_core.forecasting.results import Forecast
 from dbafs_core.geography import LocalPlane
-from dbafs_core.streets.backdrop import Backdrop
 from dbafs_core.words import counted
 
 _HALF_IN, _MAP_IN, _CHART_TOP_IN, _CHART_IN = 3.35, 3.0, 4.35, 1.6
@@ -80,7 +78,6 @@ def clusters_section(clusters: Clusters, timezone: str) -> Section:
 def _draw_city(spot: Spot, panel: Panel) -> None:
     clusters, area, plane = spot.clusters, spot.clusters.area, spot.clusters.grid.plane
     paper = PrintMap(panel, (0, 0.2, _HALF_IN, _MAP_IN), area, plane, "The city")
-    _draw_backdrop(paper, plane, spot.city_backdrop, 0.16)
     entries = [("This spot", HIGHLIGHT, "o")]
     if spot.vehicles is not None:
         size = np.clip(1200 / max(len(spot.vehicles), 1), 0.5, 4)
@@ -102,10 +99,9 @@ def _draw_close_up(spot: Spot, forecast: Forecast, panel: Panel) -> None:
     area, plane = spot.clusters.area, spot.clusters.grid.plane
     box, title = (WIDTH_IN - _HALF_IN, 0.2, _HALF_IN, _MAP_IN), "Close up"
     paper = PrintMap(panel, box, area, plane, title, view=spot.close_up)
-    _draw_backdrop(paper, plane, spot.backdrop, 0.55)
     entries = _draw_reach(paper, plane, spot, forecast)
-    if spot.way_to_nearest is not None:
-        way = shapely.get_coordinates(plane.project(spot.way_to_nearest))
+    if spot.way_to_likeliest is not None:
+        way = shapely.get_coordinates(plane.project(spot.way_to_likeliest))
         paper.axes.plot(*way.T, ":", color=HIGHLIGHT, linewidth=1.3, zorder=2.8)
     if spot.vehicles is not None:
         paper.dots(spot.vehicles.lat, spot.vehicles.lon, s=9, color=VEHICLE_COLOUR, alpha=0.5)
@@ -154,12 +150,6 @@ def _draw_staying_key(axes: Axes) -> None:
     font: dict[str, Any] = {"size": 7.5, "va": "center"}
     axes.text(-0.03, 0.4, "Chance of still being there:  0", ha="right", **font)
     axes.text(1.03, 0.4, "100%", **font)
-
-
-def _draw_backdrop(paper: PrintMap, plane: LocalPlane, backdrop: Backdrop, scale: float) -> None:
-    for kind, lines in backdrop.lines.items():
-        colour, width_px = BACKDROP_LOOKS[kind]
-        _draw_lines(paper, plane, lines, colour, scale * width_px)
 
 
 def _draw_lines(

@@ -146,8 +146,7 @@ class Evaluation:
 
     def stored_kinds(self) -> list[Kind]:
         """Those of `kinds` that have a stored backtest."""
-        revision = self._city.store.results.revision
-        return [kind for kind in self.kinds() if revision(stored_backtest.stored_name(kind))]
+        return [kind for kind in self.kinds() if self.stored(kind)]
 
     def needs_hold_out(self) -> bool:
         """Whether the fit has seen the study's requests, or leaves under a day to sample from."""
@@ -157,9 +156,9 @@ class Evaluation:
         return (self._city.history().last - fitted_until).days < 1
 
     def _version(self, kind: Kind) -> tuple[object, ...]:
-        names = stored_backtest.stored_name(kind), MODELS_KIND
-        revisions = map(self._city.store.results.revision, names)
-        return kind, *revisions, self._city.clusters_if_any(), self._city.timezone
+        city, names = self._city, (stored_backtest.stored_name(kind), MODELS_KIND)
+        revisions = map(city.store.results.revision, names)
+        return kind, *revisions, city.clusters_if_any(), city.timezone, city.metric()
 
     def _run(
         self,
@@ -288,5 +287,6 @@ class Evaluation:
             kind=kind,
             crps_m=forecasts["crps_m"],
             tallies=tallies,
+            metric=history.metric.name,
         )
         return replace(backtest, notes=checks.notes_on(backtest, outside_m, offset_m))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dbafs_core.clock import period_in_words
 from dbafs_core.clustering import Clusters
-from dbafs_core.figures.forecast.spot import Spot, surroundings
+from dbafs_core.figures.forecast.spot import Spot, likeliest_vehicle, surroundings
 from dbafs_core.figures.forecast.words import basis
 from dbafs_core.forecasting.results import Forecast
 from dbafs_core.history import FleetChoice, PositionHistory
@@ -58,7 +58,7 @@ class Pictures:
         speed = self._city.settings.dashboard.walking_speed_m_per_min
         section = forecast_section(spot, forecast, self._outcome(forecast), walk_m, speed)
         place = f"{forecast.lat:.5f}, {forecast.lon:.5f}"
-        return self._png(section, spot.name, place, *basis(forecast), spot.city_backdrop.credit)
+        return self._png(section, spot.name, place, *basis(forecast))
 
     def clusters(self, clusters: Clusters | None = None) -> bytes:
         """Draw clusters: their map, their figures and their weekly patterns.
@@ -106,8 +106,8 @@ class Pictures:
             vehicles = history.snapshot_at(time.floor(history.step)) or history.snapshot_at(time)
         walks_m = () if forecast is None else (forecast.distance_m, forecast.upper_95)
         way = None
-        if forecast is not None and len(left := forecast.nearby[int(forecast.taken) :]):
-            way = streets.walk_path(lat, lon, *left[["lat", "lon"]].iloc[0])
+        if forecast is not None and (vehicle := likeliest_vehicle(forecast)):
+            way = streets.walk_path(lat, lon, *vehicle)
         return Spot(
             lat,
             lon,
@@ -127,6 +127,7 @@ class Pictures:
         from dbafs_core.figures.report.formats import to_pngs
 
         city = self._city.settings.city
+        backdrop = self._city.service(Streets).backdrop
         context = " · ".join(filter(None, [*details, CREDIT]))
-        document = Document(city.name, context, city.simulated, [section])
+        document = Document(city.name, context, city.simulated, [section], backdrop=backdrop)
         return to_pngs(document)[section.key]

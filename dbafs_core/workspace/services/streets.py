@@ -35,7 +35,7 @@ class Streets:
 
     def __init__(self, city: City) -> None:
         self._city = city
-        self._survey, self._backdrops = Memo(1), Memo(8)
+        self._survey, self._backdrops = Memo(1), Memo(16)
 
     @property
     def metric(self) -> MetricName:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from dbafs_core.evaluation import Backtest
 from dbafs_core.evaluation.kinds import Kind
+from dbafs_core.geography.line import LINE
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.stored.models import MODELS_KIND
 
@@ -20,6 +21,7 @@ def save_backtest(city: City, backtest: Backtest, models_revision: str | None) -
     """`models_revision` is that of the stored models, if those are the ones that were scored."""
     document = {
         "source": backtest.source,
+        "metric": city.metric().fingerprint,
         "fitted_until": backtest.fitted_until.isoformat(),
         "step_minutes": backtest.step_minutes,
         "cluster_names": backtest.cluster_names,
@@ -37,9 +39,10 @@ def save_backtest(city: City, backtest: Backtest, models_revision: str | None) -
 
 
 def load_backtest(city: City, kind: Kind) -> Backtest | None:
-    """A backtest outlives the models that it scored, and then says so."""
+    """A backtest outlives the models that it scored, and then says so, but not its metric."""
     stored = city.store.results.load(stored_name(kind), FORMAT_VERSION)
-    if stored is None:
+    metric = city.metric()
+    if stored is None or stored.document.get("metric", LINE.fingerprint) != metric.fingerprint:
         return None
     document, clusters = stored.document, city.clusters_if_any()
     names = {int(number): name for number, name in document["cluster_names"].items()}
@@ -63,6 +66,7 @@ def load_backtest(city: City, kind: Kind) -> Backtest | None:
         clusters_fingerprint=document["clusters_fingerprint"],
         notes=notes,
         kind=kind,
+        metric=metric.name,
         crps_m=forecasts.get("crps_m"),
         tallies=stored.tables.get("tallies"),
     )
