@@ -13,6 +13,7 @@ nav:
   - Home: index.md
   - Using it:
       - getting-started.md
+      - forecast-page.md
       - your-data.md
       - live-data.md
       - housekeeping.md

@@ -41,7 +41,7 @@ def click_seconds(page: Page, url: str, clicks: int = 9) -> float:
     leaflet = page.frame_locator("iframe").locator(".leaflet-container").first
     leaflet.wait_for()
     page.wait_for_timeout(3000)
-    spots = [{"x": 150 + 29 * n, "y": 120 + 47 * (n % 4)} for n in range(clicks + 1)]
+    spots = [{"x": 190 + 22 * n, "y": 120 + 47 * (n % 4)} for n in range(clicks + 1)]
     waits = [
         _seconds_until(page, _NEW_ANSWER, partial(leaflet.click, position=spot))  # type: ignore[arg-type]
         for spot in spots
