@@ -70,11 +70,7 @@ class Forecast:
     @cached_property
     def path(self) -> pd.DataFrame:
         """By time: lag, forecast_m, lower_80, upper_80, lower_95 and upper_95."""
-        columns = {
-            "lag": np.arange(1, len(self.times) + 1),
-            "forecast_m": self.distribution.forecast_m,
-            **self.distribution.bounds_by_name(),
-        }
+        columns = {"lag": np.arange(1, len(self.times) + 1), **self._metres}
         return pd.DataFrame(columns, index=self.times.rename("time"))
 
     @property
@@ -168,8 +164,12 @@ class Forecast:
             f"{self.distance_m:.0f} m, 95% within {self.lower_95:.0f} to {self.upper_95:.0f} m>"
         )
 
+    @cached_property
+    def _metres(self) -> dict[str, FloatArray]:
+        return {"forecast_m": self.distribution.forecast_m, **self.distribution.bounds_by_name()}
+
     def _value(self, column: str) -> float:
-        return float(self.path[column].loc[self.time])
+        return float(self._metres[column][self.times.get_loc(self.time)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,8 +72,12 @@ class Database:
         return self.state("data_revision") or ""
 
     def state(self, name: str) -> str | None:
-        with self._connection() as connection:  # one statement sees one state anyway
-            return read_state(connection, name)
+        return self.value(_STATE, wanted=name)
+
+    def value(self, query: sa.Executable, **parameters: object) -> Any:
+        """One value. A single statement sees one state of the data without a transaction."""
+        with self._connection() as connection:
+            return connection.scalar(query, parameters)
 
     def close(self) -> None:
         self._engine.dispose()

@@ -14,6 +14,8 @@ from dbafs_core.storage.database import Database, replace_row
 from dbafs_core.storage.documents import from_parquet, to_parquet
 from dbafs_core.storage.schema import result_tables, results
 
+_REVISION = sa.select(results.c.revision).where(results.c.kind == sa.bindparam("wanted"))
+
 
 @dataclass(frozen=True)
 class StoredResult:
@@ -72,8 +74,7 @@ class ResultStore:
 
     def revision(self, kind: str) -> str | None:
         """Cheap enough to ask at every request, as the key of a cache."""
-        with self._database.reading() as connection:
-            return connection.scalar(sa.select(results.c.revision).where(results.c.kind == kind))
+        return self._database.value(_REVISION, wanted=kind)
 
     def delete(self, kind: str) -> None:
         with self._database.writing() as connection:

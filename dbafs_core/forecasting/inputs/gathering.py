@@ -1,6 +1,7 @@
 """From a city's history to the evidence for each request."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from dbafs_core.clock import MINUTE, MINUTES_PER_DAY, from_epoch_minute
 from dbafs_core.forecasting.inputs.evidence import Evidence, mean_of_known
 from dbafs_core.geography import Grid
 from dbafs_core.history import Distances, History, PositionHistory
+from dbafs_core.memo import Memo
 
 NEIGHBOURS = 8
 CITY_CELLS = 24
@@ -33,6 +35,7 @@ class Gatherer:
     city_cells: tuple[int, ...]
     window: pd.Timedelta
     earliest: pd.Timestamp | None = None
+    _city_series: Memo = field(default_factory=lambda: Memo(2), repr=False)
 
     def gather(
         self,
@@ -90,8 +93,10 @@ class Gatherer:
         end: pd.Timestamp,
     ) -> tuple[FloatArray, FloatArray]:
         """The four series of `Evidence`, shape (4, places, steps), and the places' offsets."""
-        cells = np.union1d(around[:, 1:], self.city_cells)
-        of_cells = self.history.distances(self.grid.lat[cells], self.grid.lon[cells], start, end)
+        # Single requests come one after another, and all need the same series of the city.
+        is_single = len(lat) == 1 and end <= self.history.last
+        cells = np.union1d(around[:, 1:], around[:, 0] if is_single else self.city_cells)
+        of_cells = self._of_cells(cells, start, end)
         series = np.full((4, len(lat), len(of_cells.times)), np.nan)
         if isinstance(self.history, PositionHistory):
             series[:2] = np.moveaxis(self.history.nearest(lat, lon, start, end, count=2), 2, 0)
@@ -103,7 +108,15 @@ class Gatherer:
             series[2], np.searchsorted(cells, around[:, 1:]), strict=True
         ):
             mean_m[:] = mean_of_known(of_cells.metres[neighbours], axis=0)
-        series[3] = mean_of_known(of_cells.metres[np.searchsorted(cells, self.city_cells)], axis=0)
+        if is_single:
+            read = partial(self._of_cells, np.array(self.city_cells), start, end)
+            of_city = self._city_series.get((start, end), read).metres
+        else:
+            of_city = of_cells.metres[np.searchsorted(cells, self.city_cells)]
+        series[3] = mean_of_known(of_city, axis=0)
         if self.earliest is not None:
             series[:, :, of_cells.times < self.earliest] = np.nan
         return series, offset_m
+
+    def _of_cells(self, cells: IntArray, start: pd.Timestamp, end: pd.Timestamp) -> Distances:
+        return self.history.distances(self.grid.lat[cells], self.grid.lon[cells], start, end)

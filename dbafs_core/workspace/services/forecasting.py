@@ -135,8 +135,7 @@ class Forecasting:
 
     def default_method(self) -> str:
         """The setting's, if it is fitted and installed, or else the winner of the validation."""
-        chosen, models = self._city.settings.forecast.method, self.models_in_use()
-        return chosen if chosen in models.methods else models.default_method
+        return self._default_among(self.models_in_use())
 
     def forecast(
         self,
@@ -163,7 +162,8 @@ class Forecasting:
                 f"lies within latitudes {south:.3f} to {north:.3f} and longitudes {west:.3f} to "
                 f"{east:.3f}."
             )
-        found = loop.one_place(lat, lon, self._now(now), method or self.default_method(), taken)
+        chosen = method or self._default_among(loop.models)
+        found = loop.one_place(lat, lon, self._now(now), chosen, taken)
         history = loop.context.gatherer.history
         choice = history.fleet if isinstance(history, PositionHistory) else choice
         is_replaced = loop.models.clusters_fingerprint != clusters.fingerprint
@@ -173,7 +173,7 @@ class Forecasting:
             operator=choice.operator,
             vehicle_type=choice.vehicle_type,
             noun=self._city.vehicle_noun(choice),
-            notes=self._notes(now, method) + found.notes,
+            notes=self._notes(now, method, loop.models, clusters) + found.notes,
         )
         return found if at is None else found.at(at)
 
@@ -205,8 +205,10 @@ class Forecasting:
             _checked_places(lat, lon),
             self.forecast_loop(fleet=FleetChoice(operator, vehicle_type)),
         )
-        found = loop.places(*places, self._now(now), method or self.default_method(), taken)
-        return replace(found, notes=self._notes(now, method) + found.notes)
+        chosen = method or self._default_among(loop.models)
+        found = loop.places(*places, self._now(now), chosen, taken)
+        notes = self._notes(now, method, loop.models, self._city.clusters())
+        return replace(found, notes=notes + found.notes)
 
     def forecast_requests(
         self,
@@ -321,10 +323,15 @@ class Forecasting:
         revision = store.results.revision(stored_models.CONDITIONS_KIND)
         return self._conditions.get(revision, lambda: stored_models.load_conditions(store))
 
-    def _notes(self, now: TimeLike | None, method: str | None) -> tuple[str, ...]:
+    def _default_among(self, models: FittedModels) -> str:
+        chosen = self._city.settings.forecast.method
+        return chosen if chosen in models.methods else models.default_method
+
+    def _notes(
+        self, now: TimeLike | None, method: str | None, models: FittedModels, clusters: Clusters
+    ) -> tuple[str, ...]:
         notes, chosen = stale_notes(self._city, now), self._city.settings.forecast.method
-        models = self.models_in_use()
-        if models.clusters_fingerprint != self._city.clusters().fingerprint:
+        if models.clusters_fingerprint != clusters.fingerprint:
             notes += ("The clusters are new. Until the next fit, forecasts rest on the old ones.",)
         if method or chosen in ("auto", *models.methods):
             return notes
