@@ -11,10 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dbafs_core.storage.fleet.sightings import attribute
+from dbafs_core.storage.fleet.sightings import REQUIRED, attribute
 
 State = Literal["ready", "empty", "disabled"]
 _STATES: tuple[State, ...] = ("ready", "empty", "disabled")
+_to_json = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class Kind(NamedTuple):
@@ -31,6 +32,9 @@ Mix = list[Kind]
 
 def by_kind(sightings: pa.Table) -> tuple[pa.Table, Mix]:
     """Reorder sightings that are sorted by operator, and say what runs they then form."""
+    first, last = (sightings["operator"][row].as_py() for row in (0, -1))
+    if first == last and sightings.num_columns == len(REQUIRED):  # the usual case, at no cost
+        return sightings, [Kind(first, "", "ready", len(sightings))]
     operators, operator = _numbered(sightings, "operator")
     types, vehicle_type = _numbered(sightings, "vehicle_type")
     kinds = (operator * len(types) + vehicle_type) * len(_STATES) + _states(sightings)
@@ -50,7 +54,7 @@ def in_service(mix: Mix) -> int:
 
 
 def write_mix(mix: Mix) -> str:
-    return json.dumps(mix, separators=(",", ":"))
+    return _to_json(mix)
 
 
 def read_mix(text: str) -> Mix:
@@ -59,7 +63,7 @@ def read_mix(text: str) -> Mix:
 
 def write_fleets(mix: Mix) -> str:
     """Each operator and type. This seldom differs between snapshots, so it is quick to scan."""
-    return json.dumps(sorted({kind[:2] for kind in mix}), separators=(",", ":"))
+    return _to_json(sorted({kind[:2] for kind in mix}))
 
 
 def read_fleets(text: str) -> list[tuple[str, str]]:
