@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dbafs_core.geography.parking import Parking, Rule, Rulebook
+from dbafs_core.readers.areas.geographies import ban_features
 from dbafs_core.readers.areas.shapes import geojson_shapes, map_file, polygon_union, read_polygons
 from dbafs_core.readers.areas.winding import Drawn, StandingFleet, settle_winding
 from dbafs_core.readers.live import gbfs
@@ -24,7 +25,7 @@ def read_rulebook(
     limits = limits or LimitSettings()
     with map_file(path, limits) as (file, document):
         if not is_geofencing(document):
-            return Rulebook.banning(read_polygons(file, document, limits))
+            return Rulebook.banning(read_polygons(file, ban_features(document, file.name), limits))
         catalogue = Catalogue()
         for name in ("vehicle_types", "station_information"):
             catalogue.learn(beside(file, name, limits))

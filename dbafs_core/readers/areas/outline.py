@@ -8,6 +8,7 @@ from pathlib import Path
 from shapely.geometry.base import BaseGeometry
 
 from dbafs_core.readers.areas.geofencing import is_geofencing, parse_geofencing
+from dbafs_core.readers.areas.geographies import area_features
 from dbafs_core.readers.areas.shapes import map_file, read_polygons
 from dbafs_core.readers.problems import UnreadableFileError
 from dbafs_core.settings.limits import LimitSettings
@@ -18,13 +19,13 @@ def read_area(
 ) -> BaseGeometry:
     """The union of a file's polygons, in WGS 84.
 
-    The file is anything that geopandas reads, or GBFS geofencing, of which the zones that allow
-    parking count. `crs` is for a file that does not name its own.
+    The file is anything that geopandas reads, MDS geographies, or GBFS geofencing, of which the
+    zones that allow parking count. `crs` is for a file that does not name its own.
     """
     limits = limits or LimitSettings()
     with map_file(path, limits) as (file, document):
         if not is_geofencing(document):
-            return read_polygons(file, document, limits, crs)
+            return read_polygons(file, area_features(document, file.name), limits, crs)
         area = parse_geofencing(document).area(datetime.now(UTC))
     if area is None:
         raise UnreadableFileError(
