@@ -77,7 +77,7 @@ def compare(workspace: Workspace) -> list[Row]:
     known, name = np.isfinite(observed_m), workspace.settings.city.name
     early = known & np.tile(FIRST_HOUR, len(requests))
     return [
-        _row(work, *(each[rows] for each in scores), days[rows])
+        _row(work, np.array(scores)[:, rows], days[rows])
         for work, rows in ((f"{name}, CRPS of clicks", known), (f"{name}, first hour", early))
     ]
 
@@ -111,9 +111,8 @@ def _boosted(training: pd.DataFrame, seen_m: FloatArray, table: pd.DataFrame) ->
     return Distribution.from_chances(knots_m, np.broadcast_to([0, *LEVELS, 1], knots_m.shape))
 
 
-def _row(
-    work: str, fleet_m: FloatArray, rival_m: FloatArray, last_m: FloatArray, days: np.ndarray
-) -> Row:
+def _row(work: str, scores_m: FloatArray, days: np.ndarray) -> Row:
+    fleet_m, rival_m, last_m = scores_m
     lower_m, upper_m = bootstrap_interval(fleet_m - rival_m, days)
     measured = (
         f"{fleet_m.mean():.1f} m against {rival_m.mean():.1f} m (difference: {lower_m:+.1f} to "

@@ -42,9 +42,10 @@ class Features:
         """A row for each request and lag, and the distance that was then observed, or NaN."""
         nows = self._times.get_indexer(requests["time"].dt.floor(self._history.step))
         places, rows = np.unique(requests[["lat", "lon"]], axis=0, return_inverse=True)
-        series = self._history.distances(*places.T, self._times[0], self._times[-1]).metres
+        lat, lon = places.T
+        series = self._history.distances(lat, lon, self._times[0], self._times[-1]).metres
         series[:, self._times > known_until] = np.nan
-        xy = np.column_stack(self._plane.to_xy(*places.T))
+        xy = np.column_stack(self._plane.to_xy(lat, lon))
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # empty pasts
             found = [
                 self._describe(xy[row], series[row, : now + 1], lags)

@@ -1,7 +1,7 @@
 """The kinds of request that a backtest can score, and what each is called."""
 
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal
 
 from dbafs_core.errors import DbafsError
 
@@ -47,4 +47,4 @@ KINDS: dict[Kind, KindWords] = {
 def check_kind(name: str) -> Kind:
     if name not in KINDS:
         raise DbafsError(f"There is no kind of request {name!r}. Choose from: {', '.join(KINDS)}.")
-    return cast(Kind, name)
+    return name

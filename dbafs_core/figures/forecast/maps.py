@@ -48,8 +48,9 @@ class _Script(MacroElement):
         super().__init__()
         self.code = code
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> str:
         """streamlit-folium reads the macro, whose output folium would compile as a template."""
+        return ""
 
 
 def base_map(area: shapely.Geometry, settings: DashboardSettings, leaflet_url: str) -> folium.Map:
