@@ -18,7 +18,7 @@ SMALL_CITY = Scenario(days=20, vehicles=90, stretch=0.45)
 FREIBURG_THREE_WEEKS = "2022-07-01T21:33"
 
 
-pytest_plugins = ["pytester", "tests.skips"]
+pytest_plugins = ["pytester", "tests.skips", "tests.towns"]
 
 SLOWEST_FIRST = ("test_accuracy", "browser", "test_dashboard", "workspace", "patterns", "cli")
 

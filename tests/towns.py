@@ -1,3 +1,6 @@
+"""Empty workspaces that are quick to make, for tests of what is ingested."""
+
+import json
 import shutil
 from itertools import count
 
@@ -20,6 +23,16 @@ class Town:
             table.to_parquet(path, index=False)
         return self.workspace.data.ingest(paths, ReadOptions(**options))
 
+    def read(self, name, content, **options):
+        """Ingest text, or anything else as JSON."""
+        path = self.workspace.folder / name
+        path.write_text(content if isinstance(content, str) else json.dumps(content), "utf-8")
+        return self.workspace.data.ingest(path, ReadOptions(**options))
+
+    def pickups(self):
+        files = self.workspace.data.export(self.workspace.folder, ["pickups"], format="parquet")
+        return pd.read_parquet(files["pickups"])
+
     def snapshots(self):
         history = self.workspace.city.history()
         return list(history.snapshots(history.first, history.last))
@@ -41,8 +54,10 @@ def empty_town(tmp_path_factory):
 def new_town(empty_town, tmp_path):
     towns = []
 
-    def make():
+    def make(timezone=None):
         towns.append(Town(shutil.copytree(empty_town, tmp_path / f"town {len(towns)}")))
+        if timezone:
+            towns[-1].workspace.configure(city={"timezone": timezone})
         return towns[-1]
 
     yield make

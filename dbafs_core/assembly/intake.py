@@ -15,9 +15,9 @@ from dbafs_core.assembly.rows import HOUR_S, joined, seconds_of
 from dbafs_core.storage.fleet.spool import Spool
 
 _STRETCHES = 3
-_ROWS_IN_A_STRETCH = 30_000
+_ROWS_IN_A_STRETCH = 20_000
 _ROWS_IN_A_CHUNK = 50_000
-_MOST_ROWS_IN_A_STRETCH = 120_000
+_MOST_ROWS_IN_A_STRETCH = 60_000
 
 
 class Intake:

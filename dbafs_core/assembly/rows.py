@@ -72,7 +72,7 @@ def as_snapshots(rows: pd.DataFrame, moments: FloatArray | float) -> pd.DataFram
 def id_keys(rows: pd.DataFrame) -> IntArray:
     """A number for each vehicle's id. Each row with no id has a number of its own."""
     keys = pd.factorize(rows["vehicle_id"])[0]
-    return np.where(rows["vehicle_id"].to_numpy() == "", -1 - np.arange(len(rows)), keys)
+    return np.where(rows["vehicle_id"] == "", -1 - np.arange(len(rows)), keys)
 
 
 def place_keys(rows: pd.DataFrame) -> IntArray:

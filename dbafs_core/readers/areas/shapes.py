@@ -19,8 +19,9 @@ from dbafs_core.readers.formats.files import (
     kind_of,
     single_file,
 )
-from dbafs_core.readers.formats.json_documents import holds_json, read_documents
+from dbafs_core.readers.formats.json_documents import read_documents, starts_as_json
 from dbafs_core.readers.formats.json_tables import declared_crs
+from dbafs_core.readers.formats.text import first_text
 from dbafs_core.readers.formats.typed_files import gdal_errors_explained, gdal_path
 from dbafs_core.readers.parsing.coordinates import to_lat_lon
 from dbafs_core.readers.problems import UnreadableFileError
@@ -43,7 +44,7 @@ def map_file(path: str | Path, limits: LimitSettings) -> Iterator[tuple[InputFil
 def _json_document(file: InputFile, limits: LimitSettings) -> Any:
     """The content of a JSON file (a list, for JSON Lines); None for any other kind of file."""
     try:
-        if kind_of(file) != "text" or not holds_json(file):
+        if kind_of(file) != "text" or not starts_as_json(first_text(file)):
             return None
     except UnreadableFileError:  # a binary format that only GDAL knows
         return None

@@ -12,6 +12,7 @@ from functools import lru_cache
 Row = Sequence[str]
 
 ROWS_SEARCHED = 60
+_ROWS_UNDER_A_PLAIN_HEADER = 8
 _COORDINATE = re.compile(r"[-+]?\d+[.,]\d+")
 _NUMBER_OR_TIME = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?|\d{1,4}[-/.:]\d{1,2}[-/.:]\d.*")
 
@@ -52,7 +53,9 @@ def find_header(
     A row with two of the `known_keys` (see `name_key`) is the header, whatever its shape. If the
     header `may_be_absent`, a row with a pair of coordinates is none, and the columns get numbers.
     """
-    rows = [[cell.strip().strip('"') for cell in row] for row in rows[:ROWS_SEARCHED]]
+    is_plain = _row_with_known_names(rows[:1], known_keys) == 0 and len(set(map(len, rows))) == 1
+    needed = _ROWS_UNDER_A_PLAIN_HEADER if is_plain else ROWS_SEARCHED
+    rows = [[cell.strip().strip('"') for cell in row] for row in rows[:needed]]
     if not any(map(any, rows)):
         return None
     index = _row_with_known_names(rows, known_keys)

@@ -20,10 +20,9 @@ _ESCAPE = re.compile(rb"\\.", re.DOTALL)
 _BLANK = " \t\r\n\x1e\ufeff"
 
 
-def holds_json(file: InputFile, encoding: str | None = None) -> bool:
-    """Whether a text file starts as JSON does."""
-    with open_text(file, encoding) as stream:
-        return _JSON_START.match(stream.read(4096)) is not None
+def starts_as_json(text: str) -> bool:
+    """Whether the first text of a file is that of JSON."""
+    return _JSON_START.match(text) is not None
 
 
 def parse_json(text: str, name: str, limits: LimitSettings) -> Any:

@@ -17,11 +17,12 @@ from dbafs_core.readers.formats import typed_files
 from dbafs_core.readers.formats.delimited import open_delimited
 from dbafs_core.readers.formats.files import InputFile, kind_of, single_file
 from dbafs_core.readers.formats.header import name_key
-from dbafs_core.readers.formats.json_documents import holds_json
+from dbafs_core.readers.formats.json_documents import starts_as_json
 from dbafs_core.readers.formats.json_tables import open_json, open_xml
 from dbafs_core.readers.formats.stream import Batch, OpenOptions, TableStream
+from dbafs_core.readers.formats.text import first_text
 from dbafs_core.readers.formats.workbooks import open_workbook
-from dbafs_core.readers.formats.xml_documents import holds_xml
+from dbafs_core.readers.formats.xml_documents import starts_as_xml
 from dbafs_core.readers.parsing.times import RepeatedHour, TimeParser, localize
 from dbafs_core.readers.parsing.values import (
     MISSING_WORDS,
@@ -58,9 +59,10 @@ def open_table(file: InputFile, options: OpenOptions) -> TableStream:
     """Open a file that is not an archive, to be read in batches."""
     if opener := _OPENERS.get(kind_of(file)):
         return opener(file, options)
-    if holds_json(file, options.encoding):
+    start = first_text(file, options.encoding)
+    if starts_as_json(start):
         return open_json(file, options)
-    return (open_xml if holds_xml(file, options.encoding) else open_delimited)(file, options)
+    return (open_xml if starts_as_xml(start) else open_delimited)(file, options)
 
 
 def read_table(

@@ -34,6 +34,12 @@ def open_text(file: InputFile, encoding: str | None = None) -> io.TextIOWrapper:
     return file.path.open(encoding=chosen, errors=_WESTERN_FALLBACK)
 
 
+def first_text(file: InputFile, encoding: str | None = None) -> str:
+    """Enough of a text file to tell its format."""
+    with open_text(file, encoding) as stream:
+        return stream.read(4096)
+
+
 def needs_code_page(file: InputFile) -> bool:
     """Whether the start of a file is in no Unicode encoding, so that its letters are a guess."""
     start = _start(file)
@@ -63,7 +69,7 @@ def _start(file: InputFile) -> bytes:
 
 def _unmarked_encoding(file: InputFile, start: bytes) -> str:
     # In UTF-16, every other byte of digits and Latin letters is zero.
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    even, odd = (start[0::2].count(0), start[1::2].count(0)) if b"\0" in start else (0, 0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     control_bytes = len(start) - len(start.translate(None, bytes(range(1, 9))))

@@ -18,11 +18,9 @@ _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"'](?!utf)([\w
 _PIECE_CHARACTERS = 2**20
 
 
-def holds_xml(file: InputFile, encoding: str | None = None) -> bool:
-    """Whether a text file starts as XML does, and is no web page."""
-    with open_text(file, encoding) as stream:
-        start = stream.read(4096)
-    return _XML_START.match(start) is not None and _WEB_PAGE.search(start) is None
+def starts_as_xml(text: str) -> bool:
+    """Whether the first text of a file is that of XML, and not of a web page."""
+    return _XML_START.match(text) is not None and _WEB_PAGE.search(text) is None
 
 
 def read_xml(file: InputFile, limits: LimitSettings, encoding: str | None = None) -> Any:

@@ -72,9 +72,13 @@ class RowReader:
         counts = self._counts(table, sieve)
         states = read_states(table, self._columns, sieve, tally)
         lat, lon = self._places.read(table, sieve)
-        values = [times, self._texts(table, "id"), lat, lon]
-        values.append(self._texts(table, "operator", self._operator))
-        columns = dict(zip(POSITIONS.names, map(pa.array, values, POSITIONS.types), strict=True))
+        columns = {
+            "time": pa.array(times, POSITIONS.field("time").type),
+            "vehicle_id": self._texts(table, "id"),
+            "lat": lat,
+            "lon": lon,
+            "operator": self._texts(table, "operator", self._operator),
+        }
         columns |= read_attributes(table, self._columns)
         wanted = sieve.kept
         if states is not None:
@@ -109,7 +113,7 @@ class RowReader:
     def _texts(self, table: pa.Table, role: str, given: str | None = None) -> pa.Array:
         if given is None and role in self._roles:
             return clean_ids(table[self._roles[role]])
-        return pa.repeat(clean_texts([given or ""])[0], table.num_rows)
+        return pa.repeat(clean_texts([given])[0] if given else "", table.num_rows)
 
 
 def _one_row_a_vehicle(places: pa.Table, counts: IntArray) -> pa.Table:

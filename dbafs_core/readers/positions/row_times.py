@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.readers.options import ReadOptions
-from dbafs_core.readers.parsing.time_spellings import date_in_name, month_number, time_in_name
+from dbafs_core.readers.parsing.time_spellings import date_in_name, month_number, read_spelling, time_in_name
 from dbafs_core.readers.parsing.times import NO_TIME, TimeArray, TimeParser, WrittenTimes, localize
 from dbafs_core.readers.parsing.values import as_strings, look_up, parse_numbers
 from dbafs_core.readers.positions.column_roles import (
@@ -102,7 +102,7 @@ class RowTimes:
         if self._named_time and self._date and _says_more_than_one_day(table[self._date]):
             self._named_time = None  # the name holds the time of an export, not of the rows
         if self._named_time:
-            once = self.parser.read(pa.array([self._named_time]))
+            once = _time_of_a_name(self._named_time)
             return WrittenTimes(once.times.repeat(len(table)), once.has_zone.repeat(len(table)))
         if self._time and not is_clock_alone(table[self._time]):
             return self.parser.read(table[self._time])
@@ -173,6 +173,15 @@ class RowTimes:
         newest = reports.times[known].max()
         off_as_utc, off_as_local = (abs(t[known].max() - newest) for t in (written.times, as_local))
         return bool(off_as_utc <= 10 * _MINUTE and off_as_local > 30 * _MINUTE)
+
+
+def _time_of_a_name(text: str) -> WrittenTimes:
+    """Much quicker than a column's parser, which tells where each snapshot has a file."""
+    if text.isdecimal():
+        return WrittenTimes(np.array([int(text) * 10**6], "datetime64[us]"), np.array([True]))
+    spelled = read_spelling(text)
+    time = np.array([spelled.day_first], "datetime64[us]") - (spelled.offset_minutes or 0) * _MINUTE
+    return WrittenTimes(time, np.array([spelled.offset_minutes is not None]))
 
 
 def has_time_of_day(times: TimeArray) -> bool:
