@@ -109,15 +109,17 @@ class _Evidence:
         self._of_ids = returns = Returns.of(rows, id_keys(rows))
         self.shows_parked_vehicles = returns.standing_share >= _SELDOM_STANDING
         self.by_id = True
+        self._moments = _moments(self._second)
         if len(returns) < _ENOUGH_RETURNS * len(rows) or not self.shows_parked_vehicles:
             of_places = Returns.of(rows, place_keys(rows))
             # Ids that always move while the places stay are only the numbers of rows.
             lasting = returns.stood.sum() if len(of_places) > len(returns) / 2 else len(returns)
-            if lasting < _ENOUGH_RETURNS * len(of_places):
+            # A few places always come up again by chance, and at stations many do.
+            by_chance = (0.05 if self._is_bulky() else 0.7) * len(rows)
+            if lasting < _ENOUGH_RETURNS * len(of_places) and len(of_places) > by_chance:
                 returns, self.by_id = of_places, False
         parked = self.by_id and self.shows_parked_vehicles
         self.returns = returns.take(returns.stood) if parked else returns
-        self._moments = _moments(self._second)
         self.partial_moments = self._partial_share(self._moments)
 
     def is_a_log(self) -> bool:

@@ -156,11 +156,10 @@ def _lists_of_vehicles(lists: Lists) -> list[Path]:
 def _likeliest(paths: list[Path], lists: Lists, options: OpenOptions) -> list[Path]:
     """The only list whose name does not rule it out, or else the only one that counts vehicles."""
     left = [path for path in paths if not _SOMETHING_ELSE.search(name_key(_name(path)))]
-    if len(left) > 1 and len(lists[()]) == 1:  # the whole document has a centre of its own
+    counting = [p for p in paths if lists[p] and _has_key(lists[p][0][0], options.count_keys)]
+    if len(lists[()]) == 1 and any([*left, *counting]):  # the document has a centre of its own
         left = [path for path in left if path]
-    left = left or _innermost(
-        [p for p in paths if lists[p] and _has_key(lists[p][0][0], options.count_keys)]
-    )
+    left = left or _innermost(counting)
     return left if len({_name(path) for path in left}) == 1 else []
 
 

@@ -12,7 +12,12 @@ from numpy.typing import NDArray
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.readers.options import ReadOptions
-from dbafs_core.readers.parsing.time_spellings import date_in_name, month_number, read_spelling, time_in_name
+from dbafs_core.readers.parsing.time_spellings import (
+    date_in_name,
+    month_number,
+    read_spelling,
+    time_in_name,
+)
 from dbafs_core.readers.parsing.times import NO_TIME, TimeArray, TimeParser, WrittenTimes, localize
 from dbafs_core.readers.parsing.values import as_strings, look_up, parse_numbers
 from dbafs_core.readers.positions.column_roles import (

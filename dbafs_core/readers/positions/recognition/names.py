@@ -77,8 +77,10 @@ _START = re.compile(
     r"inicio|origen|debut|^from|from$"
 )
 _START_WORDS = frozenset(["o", "s", "pu", "src", "orig", "dep", "from"])
-_END = re.compile(r"\b(end|ended|stop|dest|to|d|e|do|dst|finish|return|fin|ziel)\b|^end|^stop|"
-                  r"destination|drop ?off|arriv|check ?in")  # fmt: skip
+_END = re.compile(
+    r"\b(end|ended|stop|dest|dst|finish|return|returned|fin|ziel)\b|^end|^stop|destination|"
+    r"drop ?off|arriv|check ?in|^(to|d|e|do) \w|\b(lat|lon|lng|latitude|longitude|time) (to|d|e)$"
+)
 _NOT_THE_VEHICLES = re.compile(r"city|country|cent(er|re)|query|search|home|user|\b(min|max)\b")
 _OF_THE_TRIP = re.compile(r"trip|ride|rental|station|centroid|gps|local|utc")
 _OF_THE_PLACE = re.compile(r"location|loc|point|position|pos|coordinates|coords?|geom(etry)?")
@@ -126,7 +128,7 @@ def start_candidates(columns: Sequence[str]) -> Candidates:
 
 def names_an_end(column: str) -> bool:
     """Whether a column describes the end of a trip."""
-    return _END.search(" ".join(name_words(column))) is not None and len(name_key(column)) > 2
+    return _END.search(" ".join(name_words(column))) is not None
 
 
 def _start_role(column: str) -> str | None:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dbafs_core.readers.formats.header import name_key, name_words
+from dbafs_core.readers.formats.nesting import OUTER
 from dbafs_core.readers.parsing.values import UNKNOWN_FLAG, parse_flags
 from dbafs_core.readers.positions.recognition.names import Candidates
 from dbafs_core.readers.positions.recognition.sample import Sample
@@ -48,14 +49,18 @@ def find_id(
         if column not in taken | {*named["id"]}
         and _NAMES_AN_ID.search(key := name_key(column))
         and not _ID_OF_SOMETHING_ELSE.search(key)
+        and not column.startswith(OUTER)
         and sample.filled_share(column) > 0.5
+        and sample.distinct(*when, column) >= 0.8 * sample.distinct(*when, *where)
         and not is_flag(sample, column)
         and not (sample.numbers(column) % 1).any()
     ]
     unusual.sort(key=lambda column: not _NAMES_A_VEHICLE.search(name_key(column)))
     usable = [c for c in named["id"] + unusual if _tells_apart(sample, c, when, where)]
     if len(usable) > 1 and not names_a_vehicle(usable[0]):
-        usable.sort(key=lambda column: sample.distinct(column) > 0.9 * len(sample))
+        usable.sort(
+            key=lambda column: sample.distinct(column) > 0.9 * sample.distinct(*when, column)
+        )
     return next(iter(usable), None)
 
 
