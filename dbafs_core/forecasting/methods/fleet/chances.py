@@ -36,15 +36,16 @@ def radii_m(moment: Moment, around: Surroundings) -> FloatArray:
 
 
 def newcomer_hazard(
-    around: Surroundings, trust: FloatArray, staying: FloatArray, radius_m: FloatArray
+    analogues: Analogues, around: Surroundings, staying: FloatArray, radius_m: FloatArray
 ) -> FloatArray:
     """Minus the log of the chance of no newcomer, (places, radii, horizons)."""
+    trust = analogues.trust
     smooth = _smooth_count(around, trust, staying, radius_m)
     own_weight = (1 - _SMOOTH_SHARE) * trust
     seen = _at_radii(around.shares[..., 0], radius_m)
     none = own_weight * np.maximum(1 - seen, 0) + (1 - own_weight) * np.exp(-smooth)
     beyond = np.maximum(radius_m / around.neighbourhood_m[:, None], 1)[..., None]
-    return -np.log(np.clip(none, 1e-6, 1)) * beyond
+    return -np.log(np.clip(none, 1e-6, 1)) * beyond * analogues.pace
 
 
 def chance_features(
@@ -61,7 +62,7 @@ def chance_features(
     """
     radius_m = radius_m.astype(np.float32)
     radius, horizons = radius_m[..., None], analogues.horizons
-    newcomers = newcomer_hazard(around, analogues.trust, staying, radius_m)
+    newcomers = newcomer_hazard(analogues, around, staying, radius_m)
     smooth = _smooth_count(around, analogues.trust, staying, radius_m)
     staying = staying.astype(np.float32)
     staying[taken, 0] = 0

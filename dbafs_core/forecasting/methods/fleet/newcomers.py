@@ -21,6 +21,9 @@ NEAREST_VEHICLES = 24
 DETOUR = 2.0
 """How many times the straight line a walk is searched for."""
 
+_LASTING_SHARE = 0.5
+"""How much of the last day's excess of arrivals goes on into the next."""
+
 _PRIOR_DAYS = 0.15
 _RECENT_MINUTES = 120
 
@@ -30,13 +33,15 @@ class Analogues:
     """Weights of the window's steps, (steps, horizons, weightings), each adding up to 1.
 
     The weightings favour: the same time and kind of day with a fleet of the same size; nothing
-    but recency; the last few days; the last hours. `trust` is 0 where no step can tell.
+    but recency; the last few days; the last hours. `trust` is 0 where no step can tell. `pace`
+    is how much faster newcomers come now than they did then.
     """
 
     horizons: IntArray
     weights: FloatArray
     running: FloatArray
     trust: FloatArray
+    pace: float
 
 
 def find_analogues(moment: Moment, horizons: IntArray) -> Analogues:
@@ -64,7 +69,8 @@ def find_analogues(moment: Moment, horizons: IntArray) -> Analogues:
     weights /= np.maximum(totals, 1e-30)
     days = totals[:, 0] / (record.stays.steps_per_day / 6)
     running = np.vstack([np.zeros(len(horizons)), weights[:, :, 0].cumsum(axis=0)])
-    return Analogues(horizons, weights, running, days / (days + _PRIOR_DAYS))
+    pace = np.exp(_LASTING_SHARE * np.clip(moment.activity[1], -0.7, 0.7))
+    return Analogues(horizons, weights, running, days / (days + _PRIOR_DAYS), float(pace))
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,7 +58,6 @@ def stay_features(
         np.log((idle + 0.5) * step_hours),
         idle == 0,
         np.log(outlasted + 0.02),
-        *clock.phases(now - idle),
         *_company(moment, parked, usual_neighbours),
         np.log(np.nan_to_num(parked.drift_m) + 0.5),
         np.nan_to_num(parked.charge, nan=0.5),
@@ -69,7 +68,6 @@ def stay_features(
         horizons * step_hours / 24,
         np.log(city / (horizons * step_hours)),
         *clock.phases(now + horizons),
-        clock.day_off[now + horizons],
         *moment.conditions_ahead(horizons),
     ]
     of_the_city = [*clock.phases(now), moment.supply[-1], *moment.activity]

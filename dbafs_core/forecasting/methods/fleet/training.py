@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.forecasting.fitting.sampling import SCATTER_M, scattered
 from dbafs_core.forecasting.methods.fleet.chances import chance_features, radii_m
-from dbafs_core.forecasting.methods.fleet.linking import flat_to_lat_lon
+from dbafs_core.forecasting.methods.fleet.linking import SAME_SPOT_M, flat_to_lat_lon
 from dbafs_core.forecasting.methods.fleet.model import FleetModel
 from dbafs_core.forecasting.methods.fleet.moment import Moment, Record
 from dbafs_core.forecasting.methods.fleet.network import Network, Schedule, train
@@ -21,8 +22,8 @@ from dbafs_core.geography import Grid
 MOMENTS = 280
 VEHICLES_A_MOMENT, STAY_HORIZONS = 200, 6
 PLACES_A_MOMENT, CHANCE_HORIZONS, RADII = 32, 6, 8
-STAYING = Schedule(hidden=(32, 16), epochs=5, weight_decay=1.0)
-CHANCES = Schedule(hidden=(32, 16), epochs=5, weight_decay=1.0)
+STAYING = Schedule(hidden=(32,), epochs=3, weight_decay=1.0)
+CHANCES = Schedule(hidden=(32, 16), epochs=4, weight_decay=0.5)
 
 MOST_OPERATORS = 6
 FEWEST_MOMENTS = 12
@@ -47,7 +48,9 @@ def train_model(record: Record, grid: Grid, effort: float) -> FleetModel:
     days = (moments[-1].now - moments[0].now) / stays.steps_per_day
     staying = _trained((_stay_examples(each, model, random) for each in moments), STAYING, days)
     model = replace(model, staying=staying)
-    examples = (_chance_examples(Turnover(each, model), grid, random) for each in moments)
+    spots = np.concatenate([_emptied_spots(each) for each in moments])
+    spots = spots if len(spots) else moments[0].xy
+    examples = (_chance_examples(Turnover(each, model), spots, grid, random) for each in moments)
     return replace(model, chances=_trained(examples, CHANCES, days))
 
 
@@ -101,11 +104,11 @@ def _stay_examples(
 
 
 def _chance_examples(
-    turnover: Turnover, grid: Grid, random: np.random.Generator
+    turnover: Turnover, spots: FloatArray, grid: Grid, random: np.random.Generator
 ) -> Examples | None:
     moment = turnover.moment
     horizons = _horizons(moment, CHANCE_HORIZONS, random)
-    lat, lon, taken = _places(moment, grid, random)
+    lat, lon, taken = _places(moment, spots, grid, random)
     if not len(horizons) or not len(lat):
         return None
     analogues = find_analogues(moment, horizons)
@@ -122,12 +125,24 @@ def _chance_examples(
     return features.reshape(len(features), -1), log_odds.ravel(), within.ravel()
 
 
-def _places(moment: Moment, grid: Grid, random: np.random.Generator) -> tuple[FloatArray, ...]:
+def _emptied_spots(moment: Moment) -> FloatArray:
+    """Where the last vehicle is taken within the hour, which is where people go on to look."""
+    stays = moment.record.stays
+    steps = moment.now + np.flatnonzero(
+        stays.vehicles[moment.now :][: stays.steps_per_day // 24 + 1] > 0
+    )
+    away_m, _ = cKDTree(stays.xy_at(steps[-1])).query(moment.xy)
+    return moment.xy[away_m > SAME_SPOT_M[-1]]
+
+
+def _places(
+    moment: Moment, spots: FloatArray, grid: Grid, random: np.random.Generator
+) -> tuple[FloatArray, ...]:
     """Clicks of every kind, and a few on vehicles that are about to be taken."""
     stays, fleet, quarter = moment.record.stays, moment.fleet, PLACES_A_MOMENT // 4
-    spots = flat_to_lat_lon(stays.xy[random.choice(stays.first_runs, 3 * quarter)], stays.city_lat)
+    lat, lon = flat_to_lat_lon(random.choice(spots, 3 * quarter), stays.city_lat)
     spread_m = np.repeat([SCATTER_M["clicks"], SCATTER_M["anywhere"]], [2 * quarter, quarter])
-    lat, lon = scattered(spots[0], spots[1], spread_m, random)
+    lat, lon = scattered(lat, lon, spread_m, random)
     cells = random.integers(len(grid), size=quarter // 4)
     lat[len(lat) - len(cells) :], lon[len(lon) - len(cells) :] = grid.lat[cells], grid.lon[cells]
     leaving = np.flatnonzero(

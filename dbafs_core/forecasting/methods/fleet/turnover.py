@@ -83,7 +83,7 @@ class Turnover:
         analogues, found = self.analogues(horizons), np.empty((len(lat), len(shares), len(walks_m)))
         for rows, around, staying in self._surveys(lat, lon, analogues):
             radius_m = np.tile(walks_m, (len(staying), 1))
-            hazard = chances.newcomer_hazard(around, analogues.trust, staying, radius_m)
+            hazard = chances.newcomer_hazard(analogues, around, staying, radius_m)
             found[rows] = shares @ np.exp(-np.maximum.accumulate(hazard, axis=1)).swapaxes(1, 2)
         return found
 
