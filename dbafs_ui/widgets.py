@@ -40,8 +40,8 @@ def context_line(workspace: Workspace, *details: str) -> None:
     """What lets a screenshot stand alone: the city, then such details as period and method."""
     city = workspace.settings.city
     badge = '<span class="dbafs-simulated">Simulated data</span>' * city.simulated
-    metric = ["walks along streets"] * (workspace.streets.metric == "streets")
-    text = " · ".join(html.escape(each) for each in (city.name, *details, *metric))
+    metric = ["walks along the streets"] * (workspace.streets.metric == "streets")
+    text = " · ".join(map(html.escape, dict.fromkeys((city.name, *details, *metric))))
     st.html(f'<p class="dbafs-context">{badge}{text}</p>')
 
 

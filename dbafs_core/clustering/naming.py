@@ -6,7 +6,7 @@ from dbafs_core.arrays import IntArray
 from dbafs_core.clustering.cells import Cells
 from dbafs_core.geography.districts import Districts
 
-MOSTLY = 0.6
+MOSTLY = 0.8
 """A cluster with this share of itself in one district takes that name alone."""
 
 

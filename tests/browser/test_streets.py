@@ -38,7 +38,7 @@ def test_a_town_gets_its_streets_and_districts(page, serve, tmp_path):
     lat, lon = place(100, 50)
     page.goto(f"{url}/?lat={lat}&lon={lon}&method=naive")
     expect(page.locator(".dbafs-answer")).to_contain_text("400 m")
-    expect(page.locator(".dbafs-context")).to_contain_text("walks along streets")
+    expect(page.locator(".dbafs-context")).to_contain_text("walks along the streets")
     close_up = page.frame_locator("iframe").locator("#close-up")
     expect(close_up).to_contain_text("North Quay")
     expect(close_up).to_contain_text("OpenStreetMap")

@@ -9,6 +9,7 @@ function forecastMaps(city, tiles) {
   closeUp.setView(city.getCenter(), 16);
 
   function furnish(map) {
+    map.setMaxZoom(19); // with no tiles to limit it, a frame of no size would zoom in endlessly
     if (tiles) L.tileLayer(tiles.url, {attribution: tiles.credit, maxZoom: 19}).addTo(map);
     L.control.scale({imperial: false}).addTo(map);
     const caption = L.DomUtil.create("div", "caption");
