@@ -17,6 +17,11 @@ class Memo:
         self._pending: set[Hashable] = set()
         self._changed = threading.Condition()
 
+    def peek(self, key: Hashable) -> Any:
+        """The value if it is there already, or else None. Never waits."""
+        with self._changed:
+            return self._values.get(key)
+
     def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         with self._changed:
             self._changed.wait_for(lambda: key not in self._pending)

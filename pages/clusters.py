@@ -6,12 +6,14 @@ import streamlit as st
 
 from dbafs_core import Workspace
 from dbafs_core.clock import period_in_words
-from dbafs_core.clustering import Clusters, Trial
+from dbafs_core.clustering import Clusters, Stability, Trial
 from dbafs_core.clustering.summaries import statistics_table
 from dbafs_core.figures import clusters as figures
 from dbafs_core.figures.style import BLUES, INK
 from dbafs_core.words import counted
 from dbafs_ui import widgets
+from dbafs_ui.cluster_choices import draw_comparison, sliders
+from dbafs_ui.cluster_trust import draw_verdict, list_clusters
 from dbafs_ui.page import friendly_errors, one_long_job, run_page
 
 MAP_HEIGHT_PX = 470
@@ -32,40 +34,32 @@ def render(workspace: Workspace) -> None:
     period = period_in_words(stored.start, stored.end, workspace.timezone)
     cells = f"{len(stored.grid)} cells of {stored.grid.cell_size_m:g} m"
     widgets.context_line(workspace, period, cells, "Ward clustering of weekly patterns")
-    trial = choose(workspace, stored)
-    shown = trial.clusters
+    start = workspace.clustering.trial(stored.k, stored.alpha).clusters
+    trial, choice = choose(workspace, stored, start)
+    shown, stability = trial.clusters, workspace.clustering.known_stability(trial)
     if stored.k is None and not st.toggle("Show the cut that the sliders choose", key="cut"):
         st.caption(widgets.plain(f"The clusters in use come from another source: {stored.origin}."))
-        shown = stored
+        shown, stability = stored, None
     left, right = st.columns([11, 10], gap="medium")
     with left:
-        draw_map(workspace, shown)
+        draw_map(workspace, shown, stability)
     with right:
-        draw_evidence(trial)
+        if shown is trial.clusters:
+            draw_verdict(workspace, trial, stability)
+        list_clusters(shown, stability)
+    draw_weeks(workspace, shown)
+    draw_evidence(trial)
+    draw_comparison(workspace, start, choice)
     describe(workspace, shown)
     name_and_download(workspace, stored, shown)
 
 
-def choose(workspace: Workspace, stored: Clusters) -> Trial:
-    start = workspace.clustering.trial(stored.k, stored.alpha).clusters
-    k_max = min(max(workspace.settings.clustering.k_max, start.k or 0), len(stored.grid))
-    k_column, alpha_column, action = st.columns(
-        [3, 3, 4], gap="medium", vertical_alignment="center"
-    )
-    k = k_column.slider(
-        "k: how many clusters to cut", 1, k_max, start.k, key="k", bind="query-params"
-    )
-    alpha = alpha_column.slider(
-        "alpha: how much neighbours stick together",
-        0.0,
-        1.0,
-        start.alpha,
-        0.1,
-        format="%.1f",
-        key="alpha",
-        bind="query-params",
-    )
-    trial = workspace.clustering.trial(k, round(alpha, 6))
+def choose(
+    workspace: Workspace, stored: Clusters, start: Clusters
+) -> tuple[Trial, tuple[int, float]]:
+    *places, action = st.columns([3, 3, 4], gap="medium", vertical_alignment="center")
+    k, alpha = sliders(workspace, start, places)
+    trial = workspace.clustering.trial(k, alpha)
     in_use = trial.clusters.fingerprint == stored.fingerprint
     with action.container(horizontal=True, vertical_alignment="center"):
         sizes = ", ".join(str(each.cells) for each in trial.clusters.clusters)
@@ -80,41 +74,61 @@ def choose(workspace: Workspace, stored: Clusters) -> Trial:
         )
     if pressed:
         with widgets.progress_bar() as progress, one_long_job:
-            workspace.apply_clusters(k, round(alpha, 6), progress=progress)
+            workspace.apply_clusters(k, alpha, progress=progress)
         st.rerun()
-    return trial
+    return trial, (k, alpha)
 
 
-def draw_map(workspace: Workspace, clusters: Clusters) -> None:
+def draw_map(workspace: Workspace, clusters: Clusters, stability: Stability | None) -> None:
     colour = st.radio(
         "Colour the cells by",
-        ["Cluster", "Pick-ups"],
+        ["Cluster", "Stability", "Pick-ups"],
         horizontal=True,
         key="colour",
         bind="query-params",
         label_visibility="collapsed",
     )
     by_pickups, settings = colour == "Pick-ups", workspace.settings.dashboard
-    widgets.show_deck(
-        figures.cluster_map(clusters, settings, by_pickups=by_pickups, height_px=MAP_HEIGHT_PX)
-    )
-    entries = widgets.cluster_swatches(clusters, "line" if by_pickups else "square")
+    if colour == "Stability" and stability is not None:
+        deck = figures.stability_map(stability, settings, height_px=MAP_HEIGHT_PX)
+        scale = widgets.gradient(
+            "Stays with its cluster", "never", "always", figures.STABILITY_COLOURS
+        )
+        entries = [scale, widgets.swatch("Border", INK, "line")]
+    else:
+        deck = figures.cluster_map(
+            clusters, settings, by_pickups=by_pickups, height_px=MAP_HEIGHT_PX
+        )
+        entries = widgets.cluster_swatches(clusters, "line" if by_pickups else "square")
     if by_pickups:
         busiest = f"{figures.busiest_cell_per_day(clusters):.0f}"
         entries.insert(0, widgets.gradient("Pick-ups a day", "0", busiest, BLUES))
+    widgets.show_deck(deck)
     widgets.legend(*entries, widgets.swatch("Model point", INK, "dot"))
 
 
+def draw_weeks(workspace: Workspace, clusters: Clusters) -> None:
+    st.header("Each cluster's week")
+    st.caption(
+        f"The distance to the nearest {workspace.vehicle_noun}, scaled from 0 to 1 in each cell "
+        f"and then averaged. High means empty. Times are in {widgets.plain(workspace.timezone)}."
+    )
+    columns = 1 if widgets.on_phone() else 2 if len(clusters.clusters) <= 4 else 3
+    widgets.show_chart(figures.pattern_chart(clusters, columns))
+
+
 def draw_evidence(trial: Trial) -> None:
-    dunn, quality = st.columns(2)
+    st.header("How k and alpha are chosen")
+    dunn, quality, tree = st.columns(3, gap="medium")
     with dunn:
         st.subheader(f"Automatic k: {trial.automatic_k}")
         widgets.show_chart(figures.dunn_chart(trial))
     with quality:
         st.subheader(f"Automatic alpha: {trial.automatic_alpha:g}")
         widgets.show_chart(figures.quality_chart(trial))
-    st.subheader("The top of the dendrogram")
-    widgets.show_chart(figures.dendrogram_chart(trial))
+    with tree:
+        st.subheader("The top of the dendrogram")
+        widgets.show_chart(figures.dendrogram_chart(trial))
     st.caption(
         "The cut is split into connected pieces and quiet pieces join a neighbour, "
         "so the number of clusters can differ from k."
@@ -122,18 +136,10 @@ def draw_evidence(trial: Trial) -> None:
 
 
 def describe(workspace: Workspace, clusters: Clusters) -> None:
-    patterns, pickups = st.columns([11, 10], gap="medium")
-    with patterns:
-        st.header("Each cluster's week")
-        st.caption(
-            f"High means that bikes are far away. Times are in {widgets.plain(workspace.timezone)}."
-        )
-        widgets.show_chart(figures.pattern_chart(clusters))
-    with pickups:
-        st.header("Pick-ups by day and hour")
-        st.caption("The whole city, in an average week. Blank hours have too little data.")
-        widgets.show_chart(figures.pickup_week_chart(clusters))
-    st.header("Distance to the nearest bike")
+    st.header("Pick-ups by day and hour")
+    st.caption("The whole city, in an average week. Blank hours have too little data.")
+    widgets.show_chart(figures.pickup_week_chart(clusters))
+    st.header(f"Distance to the nearest {workspace.vehicle_noun}")
     st.caption(
         "Measured at each cell's centre, then averaged. Higher entropy is harder to forecast."
     )

@@ -93,11 +93,11 @@ def offer_run(workspace: Workspace, last: CityRegimes | None, running: bool) -> 
             ),
             "iterations": st.number_input(
                 "Iterations", 40, None, start.iterations, 1000, width=150,
-                help="For each chain. Half of them are warm-up.",
+                help="For each chain, with its warm-up.",
             ),
             "temperatures": st.number_input(
                 "Temperatures", 1, 32, start.temperatures, width=130,
-                help="1 gives a quick look. 6 takes about ten times as long, and lets the chains "
+                help="1 gives a quick look. 6 takes about fifteen times as long, and lets chains "
                 "pass between rival maps, so that they converge.",
             ),
         }  # fmt: skip

@@ -28,8 +28,9 @@ def cluster(
     as_json: JsonOption = False,
 ) -> None:
     """Divide the city into clusters with like weekly patterns."""
+    workspace = open_workspace(folder)
     with progress_bar() as progress:
-        result = open_workspace(folder).cluster(k, alpha, until=until, progress=progress)
+        result = workspace.cluster(k, alpha, until=until, progress=progress)
     document = result.as_json()
     rows = document["clusters"]
     heading = (
@@ -37,7 +38,13 @@ def cluster(
         f"After splitting and merging, {len(rows)} remain:"
     )
     line = "{id:>3}  {name:<16} {cells:>5} cells {pickups:>9,} pick-ups   at {lat:.5f}, {lon:.5f}"
-    emit(as_json, document, "\n".join([heading, *(line.format(**row) for row in rows)]))
+    lines = [f"{line.format(**row)}\n     {row['description']}" for row in rows]
+    edges = workspace.clustering.trial(result.k, result.alpha).warnings
+    lines += [
+        *(f"Warning: {each}" for each in edges),
+        "`dbafs stability` says how far to trust them.",
+    ]
+    emit(as_json, document | {"warnings": edges}, "\n".join([heading, *lines]))
 
 
 @commands.command()

@@ -9,6 +9,7 @@ import typer
 
 from dbafs_core.cli import (
     city,
+    cluster_checks,
     dashboard,
     data,
     demand,
@@ -39,6 +40,7 @@ for _module in (
     sources,
     streets,
     loops,
+    cluster_checks,
     forecasting,
     evaluation,
     planning,

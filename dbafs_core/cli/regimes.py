@@ -57,7 +57,7 @@ def regimes(
     ] = None,
     transform: Annotated[str | None, _option("auto, log or none.", "auto")] = None,
     chains: Annotated[int | None, _option("Independent chains.", "4")] = None,
-    iterations: Annotated[int | None, _option("For each chain; half are warm-up.", "2000")] = None,
+    iterations: Annotated[int | None, _option("For each chain, with its warm-up.", "2000")] = None,
     temperatures: Annotated[
         int | None, _option("Rungs for tempering. 6 is slow, but lets chains converge.", "1")
     ] = None,

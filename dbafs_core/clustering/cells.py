@@ -1,6 +1,8 @@
 """What the cluster loop knows about each cell of the grid."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -37,6 +39,11 @@ class Cells:
     pickups: IntArray
     pickups_per_hour: FloatArray
     metric: str = LINE.fingerprint
+
+    @cached_property
+    def digest(self) -> str:
+        """Differs whenever the cells would be clustered differently."""
+        return hashlib.sha256(self.profiles.tobytes() + self.pickups.tobytes()).hexdigest()
 
     @property
     def metric_name(self) -> MetricName:
@@ -76,6 +83,11 @@ def summarise_cells(
 def weekly_profiles(metres: FloatArray, hour_of_week: IntArray) -> FloatArray:
     """Each series' mean for each hour of the week, scaled to run from 0 to 1 (0 if flat)."""
     means = pd.DataFrame(metres.T).groupby(hour_of_week).mean().reindex(range(HOURS_PER_WEEK))
+    return scaled_profiles(means)
+
+
+def scaled_profiles(means: pd.DataFrame) -> FloatArray:
+    """From a row for each hour and a column for each cell, to a row for each cell."""
     spread = means.max() - means.min()
     # Below a millimetre, the spread is rounding noise that scaling would blow up into a pattern.
     return ((means - means.min()) / spread.where(spread > 1e-3, np.inf)).to_numpy().T

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,38 @@ import shapely
 from numpy.typing import ArrayLike
 
 from dbafs_core.arrays import BoolArray, IntArray
+from dbafs_core.clustering.agreement import adjusted_rand
 from dbafs_core.clustering.cells import Cells
+from dbafs_core.clustering.descriptions import describe_week
 from dbafs_core.clustering.naming import names_from_districts
 from dbafs_core.clustering.pieces import merge_quiet, split_into_pieces
 from dbafs_core.geography import Grid, great_circle_m
 from dbafs_core.geography.districts import Districts
+from dbafs_core.geography.frames import cell_frame, shape_frame
 from dbafs_core.geography.overlap import holds
 from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.settings.clustering import ClusteringSettings
 
+if TYPE_CHECKING:
+    import geopandas
+
 
 @dataclass(frozen=True)
 class Cluster:
-    """`lat` and `lon` are its model point. `cells` and `pickups` are counts."""
+    """One contiguous cluster.
+
+    Attributes
+    ----------
+    id : int
+        From 1.
+    name : str
+    cells, pickups : int
+        How many it holds.
+    lat, lon : float
+        Its model point.
+    outline : shapely.Geometry
+        In WGS 84, clipped to the system area.
+    """
 
     id: int
     name: str
@@ -40,10 +59,18 @@ class Cluster:
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    """`labels` holds each cell's cluster id, from 1.
+    """A city divided into contiguous clusters of cells.
 
-    `k` and `alpha` are the cut that was split and merged; None if `origin` names another source.
-    Clusters that nobody has named are called after the `districts`, or else by their ids.
+    Attributes
+    ----------
+    labels : numpy.ndarray
+        Each cell's cluster id, from 1.
+    clusters : tuple of Cluster
+        Those that nobody has named are called after the districts, or else by their ids.
+    k, alpha : int and float, or None
+        The cut that was split and merged; None if the clusters have another `origin`.
+    origin : str
+        "cluster loop", or the regime whose map was applied.
     """
 
     cell_data: Cells
@@ -56,6 +83,7 @@ class Clusters:
 
     @property
     def grid(self) -> Grid:
+        """The cells."""
         return self.cell_data.grid
 
     @property
@@ -65,19 +93,33 @@ class Clusters:
 
     @property
     def start(self) -> pd.Timestamp:
+        """The first moment of the clustered period, in UTC."""
         return self.cell_data.start
 
     @property
     def end(self) -> pd.Timestamp:
+        """The last moment of the clustered period, in UTC."""
         return self.cell_data.end
 
     @property
     def cell_pickups(self) -> IntArray:
+        """Each cell's pick-ups in the period."""
         return self.cell_data.pickups
 
     @property
     def names(self) -> dict[int, str]:
+        """By cluster id."""
         return {cluster.id: cluster.name for cluster in self.clusters}
+
+    @cached_property
+    def weekly_patterns(self) -> pd.DataFrame:
+        """The cells' mean distance, each scaled from 0 to 1: by hour of the week and cluster id."""
+        return pd.DataFrame(self.cell_data.profiles).groupby(self.labels).mean().T
+
+    @cached_property
+    def descriptions(self) -> dict[int, str]:
+        """By id, each cluster's week in a line, such as "Empties on weekday mornings"."""
+        return {id_: describe_week(self.weekly_patterns[id_].to_numpy()) for id_ in self.names}
 
     @cached_property
     def _default_names(self) -> dict[int, str]:
@@ -130,9 +172,29 @@ class Clusters:
 
     def as_json(self) -> JsonObject:
         """What `dbafs cluster --json` prints."""
-        rows = [each.properties() for each in self.clusters]
+        rows = self._rows()
         cut = {"k": self.k, "alpha": self.alpha, "metric": self.cell_data.metric_name}
         return json_object(cut | {"cells": len(self.grid), "clusters": rows})
+
+    def agreement_with(self, other: "Clusters") -> float:
+        """The adjusted Rand index over these cells: 1 for the same map, about 0 for unrelated."""
+        return float(adjusted_rand(self.labels, other.cluster_of(self.grid.lat, self.grid.lon)))
+
+    def to_geodataframe(self) -> "geopandas.GeoDataFrame":
+        """The outlines in WGS 84, by `id`, with each `Cluster`'s fields and `description`."""
+        table = pd.DataFrame(self._rows()).set_index("id")
+        return shape_frame(table, (each.outline for each in self.clusters))
+
+    def cells_geodataframe(self) -> "geopandas.GeoDataFrame":
+        """The cells' squares in WGS 84, with `cluster`, `pickups` and statistics of distance."""
+        table = pd.DataFrame({"cluster": self.labels, "pickups": self.cell_pickups})
+        return cell_frame(self.grid, table.join(self.cell_data.statistics))
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            each.properties() | {"description": self.descriptions[each.id]}
+            for each in self.clusters
+        ]
 
     def to_geojson(self) -> dict[str, Any]:
         """A feature for each outline, with the model point among its properties."""
@@ -152,16 +214,21 @@ def default_name(cluster_id: int) -> str:
 
 
 def make_clusters(cells: Cells, labels: IntArray, settings: ClusteringSettings) -> Clusters:
-    """From any labelling of the cells: split into connected pieces, then merge the quiet ones."""
+    """From any labelling of the cells."""
+    ids = contiguous_labels(cells, labels, settings)
+    return Clusters(
+        cells, ids, tuple(_cluster(cells, ids == n, n) for n in range(1, ids.max() + 1))
+    )
+
+
+def contiguous_labels(cells: Cells, labels: IntArray, settings: ClusteringSettings) -> IntArray:
+    """Split into connected pieces, then merge the quiet ones. Ids run from 1."""
     grid, pairs = cells.grid, cells.grid.neighbour_pairs()
     pieces = split_into_pieces(np.asarray(labels), pairs)
     min_pickups = settings.min_pickups_per_day * cells.observed_days
     most = max(settings.max_clusters, len(np.unique(labels))) if settings.max_clusters else np.inf
     merged = merge_quiet(pieces, pairs, grid.centres_xy, cells.pickups, min_pickups, most)
-    ids = pd.factorize(merged)[0] + 1
-    return Clusters(
-        cells, ids, tuple(_cluster(cells, ids == n, n) for n in range(1, ids.max() + 1))
-    )
+    return pd.factorize(merged)[0] + 1
 
 
 def _cluster(cells: Cells, members: BoolArray, cluster_id: int) -> Cluster:

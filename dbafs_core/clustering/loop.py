@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.clustering.cells import Cells
 from dbafs_core.clustering.clusters import Clusters, make_clusters
+from dbafs_core.clustering.pieces import split_into_pieces
 from dbafs_core.errors import DbafsError
 from dbafs_core.memo import Memo
 from dbafs_core.settings.clustering import ClusteringSettings
@@ -20,7 +20,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Clusters and the evidence for k and alpha. `cut` is before splitting and merging."""
+    """Clusters that are not stored, and the evidence for k and alpha.
+
+    Attributes
+    ----------
+    clusters : Clusters
+    cut : numpy.ndarray
+        Each cell's label before splitting and merging.
+    tree : numpy.ndarray
+        In scipy's linkage format.
+    dunn : pandas.Series
+        The Dunn index, by k.
+    quality : pandas.DataFrame
+        By alpha, the shares explained of the patterns (`q0`) and of contiguity (`q1`).
+    automatic_k : int
+    automatic_alpha : float
+    """
 
     clusters: Clusters
     cut: IntArray
@@ -29,6 +44,29 @@ class Trial:
     quality: pd.DataFrame
     automatic_k: int
     automatic_alpha: float
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence for k and for alpha, if it is automatic and at an edge of its range."""
+        k, alpha, tried, found = self.clusters.k, self.clusters.alpha, self.dunn.index, []
+        if k == self.automatic_k and len(tried) > 1 and k in (tried[0], tried[-1]):
+            end, setting = ("smallest", "k_min") if k == tried[0] else ("largest", "k_max")
+            found.append(
+                f"The automatic k, {k}, is the {end} that was tried (clustering.{setting}), so "
+                "the data may favour no number of clusters in that range."
+            )
+        pieces = int(split_into_pieces(self.cut, self.clusters.grid.neighbour_pairs()).max())
+        if alpha == self.automatic_alpha == 0 and pieces > self.cut.max():
+            found.append(
+                "The automatic alpha, 0, is the lowest there is: any pull between neighbours cost "
+                f"too much of the patterns, and the cut falls into {pieces} pieces."
+            )
+        if alpha == self.automatic_alpha == 1:
+            found.append(
+                "The automatic alpha, 1, is the highest there is: the patterns are so faint that "
+                "ignoring them costs little."
+            )
+        return tuple(found)
 
 
 class ClusterLoop:
@@ -72,12 +110,6 @@ class ClusterLoop:
 
     @cached_property
     def _ward(self) -> "ConstrainedWard":
-        from scipy.spatial.distance import pdist, squareform
-
         from dbafs_core.clustering.ward import ConstrainedWard
 
-        profiles = self.cells.profiles
-        observed = profiles[:, np.isfinite(profiles).all(axis=0)]
-        apart = np.ones((len(profiles), len(profiles)))
-        apart[tuple(self.cells.grid.neighbour_pairs().T)] = 0
-        return ConstrainedWard(pdist(observed), squareform(apart, checks=False))
+        return ConstrainedWard.of(self.cells.profiles, self.cells.grid.neighbour_pairs())

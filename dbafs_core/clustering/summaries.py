@@ -26,11 +26,6 @@ def statistics_table(clusters: Clusters) -> pd.DataFrame:
     )
 
 
-def weekly_patterns(clusters: Clusters) -> pd.DataFrame:
-    """The mean scaled profile: a row for each hour of the week, a column for each cluster id."""
-    return pd.DataFrame(clusters.cell_data.profiles).groupby(clusters.labels).mean().T
-
-
 def pickups_per_day(clusters: Clusters) -> pd.Series:
     """For each cell."""
     return pd.Series(clusters.cell_pickups / clusters.cell_data.observed_days)

@@ -1,11 +1,12 @@
 """Ward clustering with a soft spatial constraint (Chavent et al., 2018, "ClustGeo")."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.spatial.distance import squareform
+from scipy.spatial.distance import pdist, squareform
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.memo import Memo
@@ -18,8 +19,19 @@ class ConstrainedWard:
 
     def __init__(self, features: FloatArray, places: FloatArray) -> None:
         self._squares = [(each / (each.max() or 1)) ** 2 for each in (features, places)]
-        self._matrices = [squareform(each) for each in self._squares]
         self._trees = Memo(128)
+
+    @classmethod
+    def of(cls, profiles: FloatArray, neighbour_pairs: IntArray) -> "ConstrainedWard":
+        """D0 is Euclidean over the hours that all cells have. D1 is 0 for neighbours, else 1."""
+        apart = np.ones((len(profiles), len(profiles)))
+        apart[tuple(neighbour_pairs.T)] = 0
+        observed = profiles[:, np.isfinite(profiles).all(axis=0)]
+        return cls(pdist(observed), squareform(apart, checks=False))
+
+    @cached_property
+    def _matrices(self) -> list[FloatArray]:
+        return [squareform(each) for each in self._squares]
 
     def tree(self, alpha: float) -> FloatArray:
         """The linkage matrix, in scipy's form."""
@@ -29,11 +41,7 @@ class ConstrainedWard:
         )
 
     def cut(self, k: int, alpha: float) -> IntArray:
-        """Exactly k clusters, numbered from 1 in the order of their first members."""
-        # Cutting by the order of merges, not their heights, gives k even where heights tie.
-        ranked = self.tree(alpha).copy()
-        ranked[:, 2] = np.arange(len(ranked))
-        return renumber(fcluster(ranked, len(ranked) - k, "distance"))
+        return cut_tree(self.tree(alpha), k)
 
     def quality(self, k: int, alphas: Iterable[float] = ALPHAS) -> pd.DataFrame:
         """For each alpha, the share of inertia that the k clusters explain: q0 of D0, q1 of D1."""
@@ -45,6 +53,14 @@ class ConstrainedWard:
         """The Dunn index of the features, with no constraint, for each k."""
         indices = {k: np.sqrt(dunn_index(self._matrices[0], self.cut(k, 0.0))) for k in ks}
         return pd.Series(indices, name="dunn", dtype=float).rename_axis("k")
+
+
+def cut_tree(tree: FloatArray, k: int) -> IntArray:
+    """Exactly k clusters, numbered from 1 in the order of their first members."""
+    # Cutting by the order of merges, not their heights, gives k even where heights tie.
+    ranked = tree.copy()
+    ranked[:, 2] = np.arange(len(ranked))
+    return renumber(fcluster(ranked, len(ranked) - k, "distance"))
 
 
 def dunn_index(dissimilarities: FloatArray, labels: IntArray) -> float:

@@ -1,11 +1,16 @@
 """The cluster loop's map and charts."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 import pydeck
 
-from dbafs_core.clustering import Clusters, Trial
-from dbafs_core.clustering.summaries import pickups_per_day, weekly_patterns
+from dbafs_core.arrays import IntArray
+from dbafs_core.clustering import Clusters, Stability, Trial
+from dbafs_core.clustering.summaries import pickups_per_day
 from dbafs_core.figures import deck
 from dbafs_core.figures.style import (
     ACCENT,
@@ -16,9 +21,11 @@ from dbafs_core.figures.style import (
     MUTED,
     as_label,
     chart,
+    chart_from,
     cluster_colour,
     ramp,
     rgb,
+    translucent,
 )
 from dbafs_core.settings.general import DashboardSettings
 
@@ -26,6 +33,9 @@ WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 HOURS_OF_WEEK = [f"{day} {hour:02d}:00" for day in WEEKDAYS for hour in range(24)]
 EVIDENCE_HEIGHT_PX = 215
 DENDROGRAM_LEAVES = 30
+WEEK_HEIGHT_PX, WEEK_TITLE_PX, WEEK_AXIS_PX = 74, 26, 24
+# From unsure to sure, through a neutral middle: Brewer's colour-blind-safe orange and purple.
+STABILITY_COLOURS = ("#b35806", "#f1a340", "#f7f3ea", "#998ec3", "#542788")
 
 
 def busiest_cell_per_day(clusters: Clusters) -> float:
@@ -45,15 +55,39 @@ def cluster_map(
         if by_pickups
         else np.array([rgb(cluster_colour(label)) for label in clusters.labels])
     )
+    opacity = 0.85 if by_pickups else 0.5
+    return _map(clusters, colours, tooltips, opacity, cluster_colour, settings, height_px)
+
+
+def stability_map(found: Stability, settings: DashboardSettings, *, height_px: int) -> pydeck.Deck:
+    clusters, names = found.clusters, found.clusters.names
+    tooltips = [
+        f"{names[label]}\nThis cell's stability: {value:.2f}"
+        for label, value in zip(clusters.labels, found.by_cell, strict=True)
+    ]
+    colours = ramp(found.by_cell, 0, 1, STABILITY_COLOURS)
+    return _map(clusters, colours, tooltips, 0.85, lambda _: INK, settings, height_px)
+
+
+def _map(
+    clusters: Clusters,
+    colours: IntArray,
+    tooltips: list[str],
+    opacity: float,
+    border_colour: Callable[[int], str],
+    settings: DashboardSettings,
+    height_px: int,
+) -> pydeck.Deck:
     points = [
         {"lat": each.lat, "lon": each.lon, "text": each.name, "colour": rgb(INK)}
         | {"tooltip": f"Model point of {each.name}"}
         for each in clusters.clusters
     ]
-    opacity = 0.85 if by_pickups else 0.5
+    outlines = [each.outline for each in clusters.clusters]
+    borders = [border_colour(each.id) for each in clusters.clusters]
     layers = [
         deck.cell_layer(clusters.grid, colours, tooltips, opacity=opacity, clip_to=clusters.area),
-        deck.cluster_outlines(clusters),
+        deck.outline_layer(outlines, borders, "cluster-outlines", 2),
         deck.point_layer(points, "model-points"),
     ]
     return deck.deck_map(layers, clusters.area, settings, width_px=600, height_px=height_px)
@@ -119,7 +153,11 @@ def dendrogram_chart(trial: Trial) -> go.Figure:
 
     drawn = dendrogram(trial.tree, DENDROGRAM_LEAVES, "lastp", no_plot=True, link_color_func=colour)
     figure = chart(
-        170, xaxis_visible=False, yaxis_title="Ward distance", showlegend=False, margin_t=4
+        EVIDENCE_HEIGHT_PX,
+        xaxis_visible=False,
+        yaxis_title="Ward distance",
+        showlegend=False,
+        margin_t=4,
     )
     for name in dict.fromkeys(drawn["color_list"]):
         links = [number for number, each in enumerate(drawn["color_list"]) if each == name]
@@ -128,30 +166,67 @@ def dendrogram_chart(trial: Trial) -> go.Figure:
     return figure
 
 
-def pattern_chart(clusters: Clusters) -> go.Figure:
-    figure = chart(
-        320, yaxis_title="Distance, scaled from 0 to 1", hovermode="x unified", showlegend=True
-    )
-    figure.update_xaxes(
-        tickvals=HOURS_OF_WEEK[12::24], ticktext=WEEKDAYS, showgrid=False, tickangle=0
-    )
-    midnights = [
-        {"type": "line", "x0": hour, "x1": hour, "y0": 0, "y1": 1, "yref": "paper"}
-        | {"line": {"color": GRID, "width": 1}, "layer": "below"}
-        for hour in range(0, 168, 24)
-    ]
-    for cluster_id, pattern in weekly_patterns(clusters).items():
-        figure.add_scatter(
-            x=HOURS_OF_WEEK,
-            y=pattern.round(3),
-            name=as_label(clusters.names[cluster_id]),
-            line={"color": cluster_colour(cluster_id), "width": 1.8},
-        )
-    return figure.update_layout(shapes=midnights)
+def pattern_chart(clusters: Clusters, columns: int) -> go.Figure:
+    """A small chart of each cluster's week, all on one scale."""
+    patterns, traces = clusters.weekly_patterns, []
+    rows = -(-len(clusters.clusters) // columns)
+    row_px = WEEK_TITLE_PX + WEEK_HEIGHT_PX + WEEK_AXIS_PX
+    layout: dict[str, Any] = {"annotations": [], "margin": {"l": 24, "r": 4, "t": 0, "b": 0}}
+    for place, each in enumerate(clusters.clusters):
+        (row, column), axis = divmod(place, columns), str(place + 1) if place else ""
+        left, top = column / columns, 1 - (row * row_px + WEEK_TITLE_PX) / (rows * row_px)
+        layout[f"xaxis{axis}"] = _WEEK_AXIS | {
+            "domain": [left, left + 1 / columns - 0.03],
+            "anchor": f"y{axis}",
+        }
+        heights = [top - WEEK_HEIGHT_PX / (rows * row_px), top]
+        layout[f"yaxis{axis}"] = _SCALED_AXIS | {"domain": heights, "anchor": f"x{axis}"}
+        title = {"text": f"<b>{as_label(each.name)}</b>", "x": left, "y": top, "showarrow": False}
+        where = {"xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
+        layout["annotations"].append(title | where)
+        traces.append(_week(patterns[each.id], cluster_colour(each.id), axis))
+    return chart_from(traces, rows * row_px, showlegend=False, **layout)
+
+
+_WEEK_AXIS: dict[str, Any] = {
+    "range": [0, 168],
+    "tickvals": list(range(12, 168, 24)),
+    "ticktext": WEEKDAYS,
+    "tickfont": {"size": 11, "color": MUTED},
+    "ticklabelstandoff": 1,
+    "tickangle": 0,
+    "showgrid": False,
+    "minor": {"tickvals": list(range(0, 169, 24)), "showgrid": True, "gridcolor": GRID},
+    "fixedrange": True,
+    "automargin": False,
+}
+_SCALED_AXIS: dict[str, Any] = {
+    "range": [0, 1],
+    "tickvals": [0, 1],
+    "tickfont": {"size": 11, "color": MUTED},
+    "fixedrange": True,
+    "automargin": False,
+}
+
+
+def _week(pattern: pd.Series, colour: str, axis: str) -> dict[str, Any]:
+    return {
+        "type": "scatter",
+        "x": (pattern.index + 0.5).tolist(),
+        "y": pattern.round(3).tolist(),
+        "xaxis": f"x{axis}",
+        "yaxis": f"y{axis}",
+        "mode": "lines",
+        "line": {"color": colour, "width": 1.6},
+        "fill": "tozeroy" if pattern.notna().all() else "none",  # a fill would bridge the gaps
+        "fillcolor": translucent(colour, 0.18),
+        "text": HOURS_OF_WEEK,
+        "hovertemplate": "%{text}: %{y:.2f}<extra></extra>",
+    }
 
 
 def pickup_week_chart(clusters: Clusters) -> go.Figure:
-    figure = chart(320, xaxis={"title": "Hour of the day", "dtick": 3}, yaxis_autorange="reversed")
+    figure = chart(250, xaxis={"title": "Hour of the day", "dtick": 3}, yaxis_autorange="reversed")
     return (
         figure.add_heatmap(
             z=clusters.cell_data.pickups_per_hour.reshape(7, 24),

@@ -21,11 +21,13 @@ def prepare_pages(city: City, progress: Progress = silent) -> tuple[str, ...]:
 
     One that cannot be, such as for want of pick-ups, does not hold up the others.
     """
+    from dbafs_core.workspace.services.clustering import Clustering
     from dbafs_core.workspace.services.demand import Demand
     from dbafs_core.workspace.services.periodicity import Periodicity
     from dbafs_core.workspace.services.regimes import Regimes
 
     pages = {
+        "Clusters": city.service(Clustering).prepare,
         "Periodicity": city.service(Periodicity).prepare,
         "Demand": city.service(Demand).prepare,
         "Regimes": city.service(Regimes).prepare,

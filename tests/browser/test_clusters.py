@@ -15,6 +15,9 @@ def test_sliders_recluster_and_only_apply_stores(page, serve, small_city, copy_o
     stored = city.clusters()
     page.goto(f"{serve(city)}/clusters")
     expect(page.get_by_text(f"{sizes(stored)}. These are in use.")).to_be_visible()
+    stability = city.clustering.stability()
+    expect(page.get_by_text(f"agree at {stability.index:.2f} out of 1")).to_be_visible()
+    expect(page.locator(".dbafs-clusters")).to_contain_text(stored.descriptions[1])
     settle(page)
     drawn = page.get_by_test_id("stDeckGlJsonChart")
     before = drawn.screenshot()
@@ -29,9 +32,16 @@ def test_sliders_recluster_and_only_apply_stores(page, serve, small_city, copy_o
     expect(page.get_by_text(f"{sizes(other_alpha)}. A trial")).to_be_visible()
     for part in (f"k={stored.k - 1}", "alpha=1"):
         expect(page).to_have_url(re.compile(rf"[?&]{part}(&|$)"))
+    expect(page.get_by_text("At alpha 1 the clusters follow the grid alone")).to_be_visible()
     settle(page)
     assert drawn.screenshot() != before
     assert city.clusters().fingerprint == stored.fingerprint
+
+    page.get_by_text("Set another k and alpha beside these").click()
+    agreement = other_alpha.agreement_with(stored)
+    expect(page.get_by_text(f"The two maps agree at {agreement:.2f}")).to_be_visible()
+    page.get_by_text("Set another k and alpha beside these").click()
+    expect(drawn).to_have_count(1)
 
     with page.expect_download() as download:
         page.get_by_role("button", name="Download the clusters as GeoJSON").click()

@@ -15,7 +15,6 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from dbafs_core.clustering import Clusters
-from dbafs_core.clustering.summaries import weekly_patterns
 from dbafs_core.figures.forecast import charts, words
 from dbafs_core.figures.forecast.spot import (
     LONGEST_WALK_COLOUR,
@@ -204,7 +203,7 @@ def _draw_chances(forecast: Forecast, walk_m: float, axes: Axes) -> None:
 
 def _draw_clusters(clusters: Clusters, timezone: str, panel: Panel) -> None:
     drawings.draw_clusters(clusters, panel)
-    patterns, left_in = weekly_patterns(clusters).T, 1.3
+    patterns, left_in = clusters.weekly_patterns.T, 1.3
     height_in = _WEEK_ROW_IN * len(patterns)
     axes = panel.axes(left_in, _WEEK_TOP_IN, WIDTH_IN - left_in - 0.05, height_in)
     colours = LinearSegmentedColormap.from_list("", BLUES)

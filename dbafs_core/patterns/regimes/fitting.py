@@ -22,8 +22,23 @@ def fit_regimes(
 ) -> RegimeFit:
     """Cluster the areas in each regime.
 
-    `series` has a column for each area and evenly spaced local times as its index, with NaN in
-    gaps. `neighbours` holds the pairs of column names that touch.
+    Parameters
+    ----------
+    series : pandas.DataFrame
+        A column for each area, and evenly spaced local times as the index, with NaN in gaps.
+    neighbours : pandas.DataFrame or iterable of pairs
+        The names of the columns whose areas touch.
+    options : RegimeOptions, optional
+    executor : optional
+        Runs the chains in other processes.
+    progress : callable, optional
+        Told what is being done, and the share that is finished.
+
+    Raises
+    ------
+    DbafsError
+        If the times are uneven or span under a day, there are not 2 to 5,000 areas, or no pair of
+        neighbours names two of them.
     """
     options = options or RegimeOptions()
     progress("Finding when the regimes change", 0.0)

@@ -31,7 +31,38 @@ _NUMBERS: _Ranges = {
 
 @dataclass(frozen=True, kw_only=True)
 class RegimeOptions:
-    """The model's settings and the run's length. docs/regimes.md explains each."""
+    """The model's settings and the run's length.
+
+    Attributes
+    ----------
+    kappa : float
+        Higher favours more clusters.
+    xi : float
+        Higher favours fewer clusters with shorter borders.
+    prior : {"areal", "dirichlet", "boundary"}
+        The paper's equation 4, or kappa alone, or xi alone (equation 3).
+    zeta : float
+        How smooth the areas' levels are, from 0 to 0.999.
+    scheme : {"week", "day-night", "weekday-weekend", "single"}
+        The regimes. "week" has weekday and weekend, day and night.
+    morning_hour, evening_hour : float
+        Where the search for the changes starts, on the local clock.
+    search_hours : float
+        How far the data may move the centre of a change's window.
+    window_hours : float
+        How far a change may lie from that centre. 0 fixes it there.
+    transform : {"auto", "log", "none"}
+    chains, iterations : int
+        At most 500 draws of each chain are kept.
+    temperatures : int
+        The rungs of each chain's tempering ladder. 1 means no tempering.
+    seed : int
+
+    Raises
+    ------
+    DbafsError
+        If a value is out of range.
+    """
 
     kappa: float = 1.0
     xi: float = 1.0
@@ -64,6 +95,11 @@ class RegimeOptions:
                 "morning_hour must come before evening_hour and leave room for a night, "
                 f"but they are {self.morning_hour:g} and {self.evening_hour:g}."
             )
+
+    @property
+    def warm_up(self) -> int:
+        """How many of the iterations are warm-up: half, or with tempering a quarter."""
+        return self.iterations // (4 if self.temperatures > 1 else 2)
 
 
 def _check_range(name: str, value: float, kind: type, low: float, high: float) -> None:

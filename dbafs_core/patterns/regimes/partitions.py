@@ -1,9 +1,10 @@
-"""Comparing partitions, and summing up many draws of one. Labels are small integers from 0."""
+"""Summing up many draws of a partition. Labels are small integers from 0."""
 
 import numpy as np
 from scipy.special import xlogy
 
 from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.clustering.agreement import variation_of_information
 
 MOST_SEARCH_DRAWS = 1000
 MOST_TABLE_ENTRIES = 5e7
@@ -30,27 +31,6 @@ def co_clustering(draws: IntArray) -> FloatArray:
     return together / len(draws)
 
 
-def adjusted_rand(first: IntArray, second: IntArray) -> FloatArray:
-    """Hubert and Arabie's index. This and the next two compare along the last axis."""
-    own, other, shared = ((sizes - 1).sum(axis=-1) for sizes in _company(first, second))
-    areas = first.shape[-1]
-    expected = own * (other / (areas * (areas - 1)))
-    room = (own + other) / 2 - expected
-    return np.where(room > 0, (shared - expected) / np.where(room > 0, room, 1), 1.0)
-
-
-def variation_of_information(first: IntArray, second: IntArray) -> FloatArray:
-    """Meila's distance, in bits."""
-    own, other, shared = _company(first, second)
-    return np.log2(own * other / shared**2).mean(axis=-1)
-
-
-def company_overlap(first: IntArray, second: IntArray) -> FloatArray:
-    """For each area, the Jaccard index of its cluster in one partition and in the other."""
-    own, other, shared = _company(first, second)
-    return shared / (own + other - shared)
-
-
 def least_expected_vi(draws: IntArray) -> IntArray:
     """Search for the partition with the least mean variation of information from the draws.
 
@@ -73,20 +53,6 @@ def least_expected_vi(draws: IntArray) -> IntArray:
 
 def spread_sample(draws: IntArray, most: int) -> IntArray:
     return draws[np.unique(np.linspace(0, len(draws) - 1, most).astype(int))]
-
-
-def _company(first: IntArray, second: IntArray) -> tuple[IntArray, IntArray, IntArray]:
-    """The size of each area's cluster in the first, in the second, and of their overlap."""
-    pairs = first.astype(np.int64) * (int(second.max()) + 1) + second
-    return _group_sizes(first), _group_sizes(second), _group_sizes(pairs)
-
-
-def _group_sizes(labels: IntArray) -> IntArray:
-    rows = labels.reshape(-1, labels.shape[-1])
-    keys = rows + np.arange(len(rows))[:, None] * (int(rows.max()) + 1)
-    if keys.max() > MOST_TABLE_ENTRIES / 10:
-        keys = np.unique(keys, return_inverse=True)[1]
-    return np.bincount(keys.ravel())[keys].reshape(labels.shape)
 
 
 def _tree_cuts(draws: IntArray, most_clusters: int) -> list[IntArray]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.clustering.agreement import company_overlap
 from dbafs_core.errors import DbafsError
 from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.patterns.regimes import partitions
@@ -17,15 +18,27 @@ CURVE_COLUMNS = ["observed", "lower_95", "fitted", "upper_95"]
 
 @dataclass(frozen=True, eq=False)
 class Regime:
-    """One regime's clusters. Arrays follow `RegimeFit.areas`."""
+    """One regime's clusters. Arrays follow `RegimeFit.areas`.
+
+    Attributes
+    ----------
+    name : str
+    labels : numpy.ndarray
+        The estimate: each area's cluster from 1, the largest cluster first.
+    draws : numpy.ndarray
+        Sampled partitions, shaped (draws, areas), chain after chain.
+    chain_agreement : float
+        The lowest adjusted Rand index between two chains' own estimates; NaN with one chain.
+    """
 
     name: str
-    labels: IntArray  # from 1, the largest cluster first
-    draws: IntArray  # (draws, areas): sampled partitions, chain after chain
-    chain_agreement: float  # the lowest ARI between two chains' own estimates; NaN with one
+    labels: IntArray
+    draws: IntArray
+    chain_agreement: float
 
     @property
     def cluster_count(self) -> int:
+        """The number of clusters in the estimate."""
         return int(self.labels.max())
 
     def cluster_count_range(self) -> tuple[int, int]:
@@ -36,7 +49,7 @@ class Regime:
 
     def certainty(self) -> FloatArray:
         """For each area, the mean Jaccard index of its sampled clusters with its estimated one."""
-        return partitions.company_overlap(self.labels, self.draws).mean(axis=0)
+        return company_overlap(self.labels, self.draws).mean(axis=0)
 
     def co_clustering(self) -> FloatArray:
         """The probability that two areas share a cluster: (areas, areas)."""
@@ -49,16 +62,40 @@ class Regime:
 
 @dataclass(frozen=True, eq=False)
 class RegimeFit:
-    """docs/regimes.md lists the tables' columns."""
+    """The regimes of a table of series, and how sure they are.
+
+    Attributes
+    ----------
+    options : RegimeOptions
+    areas : tuple of str
+    regimes : tuple of Regime
+    timeline : pandas.DataFrame
+        By time, the probability of each regime.
+    changepoints : pandas.DataFrame
+        For every `time` in every window: the number of the `change`, the regimes `before` and
+        `after` it, and the `probability` that the new regime starts then.
+    similarity : pandas.DataFrame
+        For each `first` and `second` regime, the adjusted Rand index (`ari`) of their labels, and
+        its posterior: `lower_95`, `median` and `upper_95`.
+    convergence : pandas.DataFrame
+        `quantity`, `r_hat` and `ess`, the bulk effective sample size.
+    curves : numpy.ndarray
+        What `curve` gives, for all areas: (4, times, areas).
+    logarithm : bool
+        Whether the model is of the values' logarithms.
+    waic, lpml : float
+        Lower WAIC and higher LPML are better.
+    notes : tuple of str
+    """
 
     options: RegimeOptions
     areas: tuple[str, ...]
     regimes: tuple[Regime, ...]
-    timeline: pd.DataFrame  # by time, the probability of each regime
+    timeline: pd.DataFrame
     changepoints: pd.DataFrame
     similarity: pd.DataFrame
     convergence: pd.DataFrame
-    curves: FloatArray  # (4, times, areas), as CURVE_COLUMNS
+    curves: FloatArray
     logarithm: bool
     waic: float
     lpml: float
@@ -70,6 +107,7 @@ class RegimeFit:
         return convergence_warning(self.convergence, tempered=self.options.temperatures > 1)
 
     def regime(self, name: str) -> Regime:
+        """The regime of this name. Raises `DbafsError` if there is none."""
         for regime in self.regimes:
             if regime.name == name.replace("-", " "):
                 return regime
@@ -77,7 +115,7 @@ class RegimeFit:
         raise DbafsError(f"There is no regime {name!r}. Choose one of: {names}.")
 
     def curve(self, area: str | int) -> pd.DataFrame:
-        """One area's values and its fitted curve with a 95% band, in the data's own unit."""
+        """One area's `observed`, `lower_95`, `fitted` and `upper_95`, in the data's own unit."""
         if str(area) not in self.areas:
             raise DbafsError(f"There is no area {area!r}. The first is {self.areas[0]!r}.")
         values = self.curves[:, :, self.areas.index(str(area))].T

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.clustering.agreement import adjusted_rand, variation_of_information
 from dbafs_core.patterns.regimes.convergence import effective_sample_size, r_hat
 from dbafs_core.patterns.regimes.draws import Draws
 from dbafs_core.patterns.regimes.model import Model
 from dbafs_core.patterns.regimes.partitions import (
-    adjusted_rand,
     cluster_counts,
     least_expected_vi,
     spread_sample,
-    variation_of_information,
 )
 from dbafs_core.patterns.regimes.results import Regime
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from dbafs_core.clustering import (
     Cells,
     ClusterLoop,
     Clusters,
+    Stability,
     Trial,
     make_clusters,
     summarise_cells,
@@ -21,14 +23,21 @@ from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.workspace.basis import learning
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.services.stability import Resampling
 from dbafs_core.workspace.stored.clusters import KIND, REPLACED_KIND, save_clusters
 from dbafs_core.workspace.stored.models import fitted_on
 
+if TYPE_CHECKING:
+    from dbafs_core.evaluation.cluster_choices import ClusterComparison
+
 
 class Clustering:
+    """The cluster loop, trials of other choices of k and alpha, and how far each can be trusted."""
+
     def __init__(self, city: City) -> None:
         self._city = city
-        self._loop = Memo(1)
+        self._loop, self._earlier_loop, self._compared = Memo(1), Memo(1), Memo(16)
+        self._resampling = Resampling(city)
 
     def run(
         self,
@@ -37,7 +46,26 @@ class Clustering:
         until: TimeLike | None = None,
         progress: Progress = silent,
     ) -> Clusters:
-        """Cluster the latest weeks and store the result. Unset values come from the settings."""
+        """Cluster the latest weeks and store the result.
+
+        Parameters
+        ----------
+        k : int, optional
+            How many clusters to cut. By default as in the settings, or else by the Dunn index.
+        alpha : float, optional
+            The weight of contiguity, from 0 to 1. By default as in the settings, or else chosen.
+        until : time, optional
+            The end of the period; by default the latest that the loops may learn from.
+        progress : callable, optional
+            Told what is being done, and the share that is finished.
+
+        Raises
+        ------
+        NotReadyError
+            If the period has no data.
+        DbafsError
+            If k or alpha is out of range, or the workspace is read-only.
+        """
         self._city.require_writable()
         settings = self._city.settings.clustering
         k, alpha = settings.k if k is None else k, settings.alpha if alpha is None else alpha
@@ -48,14 +76,91 @@ class Clustering:
 
     def trial(self, k: int | None = None, alpha: float | None = None) -> Trial:
         """Recluster the stored period's cells, and store nothing. Unset values are chosen."""
-        stored, settings = self._city.clusters(), self._city.settings.clustering
-        version = self._city.store.results.revision(KIND), settings
-        trial = self._loop.get(version, lambda: ClusterLoop(stored.cell_data, settings)).run(
-            k, alpha
-        )
+        stored, trial = self._city.clusters(), self._stored_loop().run(k, alpha)
         return replace(
             trial, clusters=trial.clusters.in_districts(stored.districts).named_after(stored)
         )
+
+    def stability(
+        self, k: int | None = None, alpha: float | None = None, *, progress: Progress = silent
+    ) -> Stability:
+        """Find whether other days would have given the same clusters.
+
+        Parameters
+        ----------
+        k, alpha : int and float, optional
+            By default those of the clusters in use.
+        progress : callable, optional
+            Told what is being done, and the share that is finished.
+
+        Raises
+        ------
+        NotReadyError
+            If there are no clusters, or their period has under four days of data.
+        """
+        stored = self._city.clusters()
+        trial = self.trial(stored.k if k is None else k, stored.alpha if alpha is None else alpha)
+        return self._resampling.run(trial.clusters, progress)
+
+    def known_stability(self, trial: Trial) -> Stability | None:
+        """The trial's `stability` if it takes no work, or else None."""
+        return self._resampling.known(trial.clusters)
+
+    def prepare(self, progress: Progress = silent) -> None:
+        """Store the stability of the clusters in use, for every process. `update` calls this."""
+        stored = self._city.clusters()
+        self._resampling.prepare(self.trial(stored.k, stored.alpha).clusters, progress)
+
+    def compare(
+        self,
+        first: tuple[int, float],
+        second: tuple[int, float],
+        *,
+        count: int = 200,
+        progress: Progress = silent,
+    ) -> "ClusterComparison":
+        """Score the `dbafs` method under two choices of k and alpha. Nothing is stored.
+
+        Each choice's models are fitted as the model loop would, and forecast the day after the
+        same requests: the study's own, or else clicks. If the stored fit has left no day unseen,
+        the last week is held out and both choices are clustered again without it.
+
+        Parameters
+        ----------
+        first, second : (int, float)
+            k and alpha.
+        count : int
+            How many requests to score.
+        progress : callable, optional
+            Told what is being done, and the share that is finished.
+
+        Raises
+        ------
+        NotReadyError
+            If there is no fit, or nothing to score it on.
+        DbafsError
+            If a k or an alpha is out of range.
+        """
+        from dbafs_core.workspace.services.cluster_comparison import compare_choices, scoring_cut
+
+        city, loop, (until, _) = self._city, self._stored_loop(), scoring_cut(self._city)
+        choices = (first[0], first[1]), (second[0], second[1])
+        for choice in choices:
+            loop.run(*choice)  # refuses a bad one before the long work
+        basis = loop, until, city.history(), city.settings.model_dump_json()
+
+        def compare() -> "ClusterComparison":
+            unseeing = loop
+            if loop.cells.end > until:
+                unseeing = self._earlier_loop.get(
+                    basis,
+                    lambda: ClusterLoop(
+                        self.read_cells(until, part(progress, 0, 0.15)), city.settings.clustering
+                    ),
+                )
+            return compare_choices(city, unseeing, choices, count, part(progress, 0.15, 1))
+
+        return self._compared.get((basis, choices, count), compare)
 
     def apply(self, k: int, alpha: float) -> Clusters:
         """Store a trial. Values other than the automatic ones are pinned for later loops."""
@@ -109,6 +214,11 @@ class Clustering:
             area, grid, distances, pickups, (start, end), history.step, city.timezone
         )
         return replace(cells, metric=history.metric.fingerprint)
+
+    def _stored_loop(self) -> ClusterLoop:
+        cells, settings = self._city.clusters().cell_data, self._city.settings.clustering
+        version = self._city.store.results.revision(KIND), settings
+        return self._loop.get(version, lambda: ClusterLoop(cells, settings))
 
     def _save(self, clusters: Clusters) -> Clusters:
         self._city.require_writable()

@@ -90,8 +90,9 @@ class Regimes:
         self.job.start(lambda report: self.fit(options, step_minutes=step_minutes, progress=report))
 
     def stored(self) -> CityRegimes | None:
-        """The result of the last `fit`, or None before the first."""
-        return self._stored.get(self._city.store.results.revision(KIND), self._load)
+        """The result of the last `fit`, or None. A change of how walks are measured voids it."""
+        found = self._stored.get(self._city.store.results.revision(KIND), self._load)
+        return found if found and found.metric == self._city.metric().fingerprint else None
 
     def first_look(self) -> CityRegimes | None:
         """The short run that `prepare` made, if it is of the present clusters' period."""
@@ -107,7 +108,7 @@ class Regimes:
         NotReadyError
             With under a week of data.
         """
-        if self._city.store.results.revision(KIND) is not None:
+        if self.stored() is not None:
             return
         start, end = period = self.period()
         if end - start < WEEK - DAY / 2:
@@ -186,7 +187,7 @@ class Regimes:
             executor=city.executor,
             progress=part(progress, 0.03, 1),
         )
-        return CityRegimes(fit, grid, *period, step_minutes)
+        return CityRegimes(fit, grid, *period, step_minutes, city.metric().fingerprint)
 
     def _load(self) -> CityRegimes | None:
         stored = self._city.store.results.load(KIND, FORMAT_VERSION)

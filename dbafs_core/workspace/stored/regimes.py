@@ -9,6 +9,7 @@ import pandas as pd
 
 from dbafs_core.geography import Grid
 from dbafs_core.geography.frames import cell_frame
+from dbafs_core.geography.line import LINE
 from dbafs_core.patterns.regimes import Regime, RegimeFit, RegimeOptions
 from dbafs_core.patterns.regimes.results import CURVE_COLUMNS
 from dbafs_core.storage import StoredResult
@@ -36,6 +37,8 @@ class CityRegimes:
         Nothing outside this period was used.
     step_minutes : int
         The distances were averaged over this long.
+    metric : str
+        Identifies how the walks were measured.
     """
 
     fit: RegimeFit
@@ -43,6 +46,7 @@ class CityRegimes:
     start: pd.Timestamp
     end: pd.Timestamp
     step_minutes: int
+    metric: str = LINE.fingerprint
 
     def to_geodataframe(self, regime: str) -> "geopandas.GeoDataFrame":
         """The cells' squares in WGS 84, with their `cluster` and `certainty` in this regime."""
@@ -58,6 +62,7 @@ def pack_regimes(result: CityRegimes) -> Packed:
         "start": result.start.isoformat(),
         "end": result.end.isoformat(),
         "step_minutes": result.step_minutes,
+        "metric": result.metric,
         "grid": grid_document(grid),
         "options": to_document(fit.options),
         "names": [regime.name for regime in fit.regimes],
@@ -100,4 +105,6 @@ def unpack_regimes(stored: StoredResult) -> CityRegimes:
         **{name: tables[name] for name in _PLAIN_TABLES},
     )
     start, end = pd.Timestamp(document["start"]), pd.Timestamp(document["end"])
-    return CityRegimes(fit, grid, start, end, document["step_minutes"])
+    return CityRegimes(
+        fit, grid, start, end, document["step_minutes"], document.get("metric", LINE.fingerprint)
+    )

@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import entropy
 from sklearn.metrics import adjusted_rand_score, mutual_info_score
 
+from dbafs_core.clustering import agreement
 from dbafs_core.patterns.regimes import partitions
 from dbafs_core.patterns.regimes.matching import UNCOLOURED, match_colours
 
@@ -16,8 +17,8 @@ def test_the_comparisons_equal_scikit_learns():
     for first, second in product(labellings, repeat=2):
         entropies = entropy(np.bincount(first)) + entropy(np.bincount(second))
         bits = (entropies - 2 * mutual_info_score(first, second)) / np.log(2)
-        assert partitions.variation_of_information(first, second) == pytest.approx(bits, abs=1e-9)
-        assert partitions.adjusted_rand(first, second) == pytest.approx(
+        assert agreement.variation_of_information(first, second) == pytest.approx(bits, abs=1e-9)
+        assert agreement.adjusted_rand(first, second) == pytest.approx(
             adjusted_rand_score(first, second), abs=1e-9
         )
 
@@ -25,7 +26,7 @@ def test_the_comparisons_equal_scikit_learns():
 def test_many_draws_are_compared_at_once_whatever_their_labels():
     first, second = np.random.default_rng(1).choice([0, 7, 4000], (2, 5, 40))
     expected = list(map(adjusted_rand_score, first, second))
-    assert partitions.adjusted_rand(first, second) == pytest.approx(expected)
+    assert agreement.adjusted_rand(first, second) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -34,9 +35,9 @@ def test_the_estimate_has_the_least_expected_vi_of_all_partitions(seed):
     modes = rng.integers(0, 3, (2, 6))[rng.integers(0, 2, 25)]
     draws = np.where(rng.random(modes.shape) < 0.25, rng.integers(0, 5, modes.shape), modes)
     every = np.array(list(product(*(range(n + 1) for n in range(6)))))
-    least = min(partitions.variation_of_information(each, draws).mean() for each in every)
+    least = min(agreement.variation_of_information(each, draws).mean() for each in every)
     estimate = partitions.least_expected_vi(draws)
-    assert partitions.variation_of_information(estimate, draws).mean() == pytest.approx(least)
+    assert agreement.variation_of_information(estimate, draws).mean() == pytest.approx(least)
 
 
 def test_the_estimate_need_not_be_a_draw():
@@ -52,7 +53,7 @@ def test_co_clustering_and_company_by_hand():
         [0.75, 1, 0.5],
         [0.25, 0.5, 1],
     ]
-    assert partitions.company_overlap(draws[0], draws[1]) == pytest.approx([1 / 2, 1 / 3, 1 / 2])
+    assert agreement.company_overlap(draws[0], draws[1]) == pytest.approx([1 / 2, 1 / 3, 1 / 2])
     assert partitions.cluster_counts(draws).tolist() == [2, 2, 1, 2]
 
 

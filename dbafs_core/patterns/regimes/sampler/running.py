@@ -81,7 +81,7 @@ def run_chains(
             partial(_advance, options=options, iterations=range(first, stop)),
             runs,
             part(progress, first / options.iterations, stop / options.iterations),
-            "Warming up the chains" if 2 * first < options.iterations else "Sampling",
+            "Warming up the chains" if first < options.warm_up else "Sampling",
         )
         for index, (run, draws) in enumerate(advanced):
             runs[index] = run
@@ -97,9 +97,10 @@ def _compile(spare: _Run) -> None:
 
 def _advance(run: _Run, options: RegimeOptions, iterations: range) -> tuple[_Run, list[_Draw]]:
     run, kept = copy.deepcopy(run), []  # an executor may run a job twice
-    warm_up = options.iterations // 2
-    thinning = math.ceil((options.iterations - warm_up) / MOST_DRAWS)
-    curve_thinning = math.ceil(options.chains * warm_up / thinning / MOST_CURVE_DRAWS)
+    warm_up = options.warm_up
+    sampled = options.iterations - warm_up
+    thinning = math.ceil(sampled / MOST_DRAWS)
+    curve_thinning = math.ceil(options.chains * sampled / thinning / MOST_CURVE_DRAWS)
     stages = {warm_up * stage // STAGES: stage for stage in range(STAGES)}
     for iteration in iterations:
         if iteration in stages:

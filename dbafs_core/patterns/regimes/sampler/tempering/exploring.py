@@ -101,11 +101,13 @@ def _move_changepoints(
 ) -> None:
     """Metropolis steps in which the curves and levels follow. A refusal leaves layers stale."""
     proposed = np.zeros(2)
-    for _ in range(menu.change_attempts):
-        change = menu.changes[int(rng.random() * len(menu.changes))]
+    for _ in range(menu.hop_attempts):
+        hop = menu.hop_entries[int(rng.random() * len(menu.hop_entries))]
+        change, one, other = menu.hops[hop, 0], menu.hops[hop, 1], menu.hops[hop, 2]
         earliest, old = likeness.windows[change, 0], changepoints[change]
-        new = earliest + int(rng.random() * (likeness.windows[change, 1] - earliest))
-        new += new >= old
+        if old != one and old != other:
+            continue
+        new = one + other - old
         shift_changepoint(layers, replica, likeness, change, old, new)
         gain = likeness.tolls[change, new - earliest] - likeness.tolls[change, old - earliest]
         for side in range(2):
@@ -116,7 +118,7 @@ def _move_changepoints(
             gain += proposed[side] - shares[regime]
         if math.log(rng.random()) < coldness * gain:
             changepoints[change] = new
-            menu.change_moves[change] += 1
+            menu.hop_moves[hop] += 1
             for side in range(2):
                 shares[likeness.spell_regimes[change + side]] = proposed[side]
         else:

@@ -4,6 +4,7 @@ Most areas and changepoints never move. The attempts go to those that do, and to
 which two replicas' maps differ, since one move of such a patch turns a map into its rival.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -15,24 +16,26 @@ from dbafs_core.patterns.regimes.sampler.sketch import END, Sketch
 Patch: TypeAlias = tuple[int, ...]
 
 SINGLE_SHARE = 0.4  # of the attempts, those that go to single areas
-IDLE_SHARE = 10  # an area or a changepoint that has never moved is tried this much less often
+# An area that has never moved, or a hop that was never made, is tried this much less often.
+IDLE_AREA_RATIO, IDLE_HOP_RATIO = 10, 20
 ATTEMPTS_PER_MOVER, FEWEST_ATTEMPTS = 0.5, 20  # in a round, for each regime
-CHANGE_ATTEMPTS = 3
+MOST_HOP_ATTEMPTS, LONGEST_HOP = 10, 2
 ENTRIES_PER_PATCH = 10
 GROWN_PATCHES_PER_AREA = 3
 
 
 class Menu(NamedTuple):
-    """A move is a uniform draw from `patches` or `changes`, in which entries repeat."""
+    """A move is a uniform draw from `patches` or `hop_entries`, in which entries repeat."""
 
     starts: IntArray  # patch p is members[starts[p]:starts[p + 1]]
     members: IntArray
     patches: IntArray  # (regimes, entries)
     patch_attempts: IntArray  # (regimes,) in each round
     patch_moves: IntArray  # how often each patch has moved
-    changes: IntArray
-    change_attempts: int
-    change_moves: IntArray  # how often each changepoint has moved
+    hops: IntArray  # (hops, 3): a changepoint, and two times between which it may hop
+    hop_entries: IntArray
+    hop_attempts: int
+    hop_moves: IntArray
 
 
 class Experience:
@@ -42,8 +45,14 @@ class Experience:
         self._movers: list[set[Patch]] = [set() for _ in range(regimes)]
         self._untried: list[set[Patch]] = [set() for _ in range(regimes)]
         self._singles = [(area,) for area in range(areas)]
-        self._movable = windows[:, 1] > windows[:, 0]
-        self._changes_moved = np.zeros(len(windows), dtype=bool)
+        hops = [
+            (change, time, later)
+            for change, (earliest, latest) in enumerate(windows)
+            for time in range(earliest, latest)
+            for later in range(time + 1, min(time + LONGEST_HOP, latest) + 1)
+        ]
+        self._hops = np.array(hops, dtype=np.int64).reshape(-1, 3)
+        self._hops_made = np.zeros(len(hops), dtype=bool)
 
     def compare(self, first: IntArray, second: IntArray) -> None:
         """Try the groups that two replicas' labels, (regimes, areas), both keep together."""
@@ -61,7 +70,7 @@ class Experience:
             untried.update(tuple(sorted(each[each != END].tolist())) for each in starts)
 
     def review(self, menu: Menu) -> None:
-        self._changes_moved |= menu.change_moves > 0
+        self._hops_made |= menu.hop_moves > 0
         for movers, tried in zip(self._movers, map(np.unique, menu.patches), strict=True):
             for patch in tried[menu.patch_moves[tried] > 0]:
                 movers.add(
@@ -80,7 +89,7 @@ class Experience:
         firsts = np.cumsum([0, *map(len, weights)])[:-1, None]
         entries = ENTRIES_PER_PATCH * max(map(len, weights))
         attempts = [round(ATTEMPTS_PER_MOVER * len(movers)) for movers in self._movers]
-        repeats = np.where(self._changes_moved, IDLE_SHARE, 1) * self._movable
+        repeats = np.where(self._hops_made, IDLE_HOP_RATIO, 1)
         return Menu(
             starts=np.cumsum([0, *map(len, patches)]),
             members=np.concatenate(patches),
@@ -89,13 +98,14 @@ class Experience:
                 attempts, FEWEST_ATTEMPTS, 2 * len(self._singles) + FEWEST_ATTEMPTS
             ),
             patch_moves=np.zeros(len(patches), dtype=np.int64),
-            changes=np.repeat(np.arange(len(repeats)), repeats),
-            change_attempts=CHANGE_ATTEMPTS * bool(repeats.any()),
-            change_moves=np.zeros(len(repeats), dtype=np.int64),
+            hops=self._hops,
+            hop_entries=np.repeat(np.arange(len(repeats)), repeats),
+            hop_attempts=min(MOST_HOP_ATTEMPTS, math.ceil(repeats.sum() / (2 * IDLE_HOP_RATIO))),
+            hop_moves=np.zeros(len(repeats), dtype=np.int64),
         )
 
     def _weights(self, movers: set[Patch], groups: list[Patch]) -> FloatArray:
-        singles = np.array([IDLE_SHARE if each in movers else 1.0 for each in self._singles])
+        singles = np.array([IDLE_AREA_RATIO if each in movers else 1.0 for each in self._singles])
         cheapness = np.array([len(each) ** -0.5 for each in groups])
         return np.r_[
             SINGLE_SHARE * singles / singles.sum(),
