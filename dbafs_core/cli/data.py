@@ -167,7 +167,7 @@ def export(
     parts: Annotated[
         list[str] | None,
         typer.Argument(
-            help="Any of positions, pickups, outlines, model-points, area. Default: all."
+            help="Any of positions, disabled, pickups, outlines, model-points, area. Default: all."
         ),
     ] = None,
     out: Annotated[Path | None, _text_option("DIR", "Default: export, in the workspace.")] = None,

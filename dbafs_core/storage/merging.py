@@ -3,6 +3,7 @@
 A share is kept even where another import says the same, so that either can be removed.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -15,21 +16,29 @@ import sqlalchemy as sa
 from dbafs_core.arrays import FloatArray
 from dbafs_core.storage.fleet import packing
 from dbafs_core.storage.fleet.mix import Mix, by_kind, in_service, read_mix, write_fleets, write_mix
-from dbafs_core.storage.fleet.sightings import count_disabled, joined, one_row_a_vehicle, redated
-from dbafs_core.storage.fleet.spool import split
+from dbafs_core.storage.fleet.sightings import (
+    are_separate_polls,
+    count_disabled,
+    joined,
+    one_row_a_vehicle,
+    redated,
+)
+from dbafs_core.storage.fleet.spool import Minutes, split
 from dbafs_core.storage.schema import shares, snapshot_vehicles, snapshots
 
 ONE_MOMENT_S = 30
-"""Polls that all lie this close together are one snapshot, even across the turn of a minute."""
+"""Polls that all lie this close together are one snapshot, even across the turn of a minute,
+unless they are two polls of the same vehicles."""
 
 Shares = dict[int, pa.Table]
 """Sightings by the id of the import that gave them."""
 
 _DELETED_AT_ONCE = 500
+_INSERTED_AT_ONCE = 50
 
 # Built once: an ingest runs these for every minute.
-_INSERT_SUMMARY, _INSERT_VEHICLES = snapshots.insert(), snapshot_vehicles.insert()
-_INSERT_SHARE = shares.insert()
+_INSERTS = {table: table.insert() for table in (snapshots, snapshot_vehicles, shares)}
+_NEXT = sa.select(sa.func.min(snapshots.c.minute)).where(snapshots.c.minute >= sa.bindparam("at"))
 _NEARBY = snapshots.select().where(
     snapshots.c.minute.between(sa.bindparam("first"), sa.bindparam("last"))
 )
@@ -52,10 +61,41 @@ class Merger:
         self._connection = connection
         self.changed = False
         self.snapshots = self.positions = self.disabled = 0
+        self._unwritten: dict[sa.Table, list[dict[str, Any]]] = {table: [] for table in _INSERTS}
+
+    def add_all(self, minutes: Minutes, import_id: int) -> int:
+        """`add` for minutes in order of time. Returns the number of sightings.
+
+        Most are new and have no neighbour to merge with. Those are written in batches, unasked.
+        """
+        rows, last_second, next_stored = 0, -math.inf, None
+        for minute, sightings in minutes:
+            rows, seconds = rows + len(sightings), sightings["second"].to_numpy()
+            if next_stored is None or next_stored < minute - 1:
+                # A neighbour that was just added is judged by its time instead.
+                start = minute if last_second // 60 == minute - 1 else minute - 1
+                next_stored = self._connection.scalar(_NEXT, {"at": start}) or math.inf
+            if next_stored <= minute + 1 or seconds.max() - last_second < ONE_MOMENT_S:
+                self._flush()
+                self.add(minute, import_id, sightings)
+                next_stored = None
+            else:
+                own = one_row_a_vehicle(sightings)
+                self._insert(minute, *by_kind(own))
+                self._insert_shares(minute, {import_id: own}, own)
+                if len(self._unwritten[snapshots]) >= _INSERTED_AT_ONCE:
+                    self._flush()
+            last_second = seconds.max()
+        self._flush()
+        return rows
 
     def add(self, minute: int, import_id: int, sightings: pa.Table) -> None:
         """Fold one minute's sightings into what is stored."""
-        stored = self._same_moment(minute, sightings["second"].to_numpy())
+        stored = [
+            row
+            for row in self._same_moment(minute, sightings["second"].to_numpy())
+            if row.minute == minute or not are_separate_polls(self._load(row.minute), sightings)
+        ]
         parts: dict[int, list[pa.Table]] = defaultdict(list)
         for row in stored:
             for owner, share in self.shares_of(row.minute).items():
@@ -125,6 +165,7 @@ class Merger:
             self.delete([row.minute for row in stored])
             self._insert(minute, arranged, mix)
         self._insert_shares(minute, own, merged)
+        self._flush()
 
     def _same_moment(self, minute: int, seconds: FloatArray) -> list[Any]:
         """The summaries of the stored snapshots that these sightings belong with."""
@@ -155,9 +196,9 @@ class Merger:
             "fleets": write_fleets(mix),
             "mix": write_mix(mix),
         }
-        self._connection.execute(_INSERT_SUMMARY, {"minute": minute, **summary})
+        self._unwritten[snapshots].append({"minute": minute, **summary})
         packed = {"minute": minute, "coordinates": coordinates, "details": details}
-        self._connection.execute(_INSERT_VEHICLES, packed)
+        self._unwritten[snapshot_vehicles].append(packed)
         self._count(mix, +1)
 
     def _insert_shares(self, minute: int, own: Mapping[int, pa.Table], merged: pa.Table) -> None:
@@ -167,9 +208,13 @@ class Merger:
                 "vehicles": len(sightings) - count_disabled(sightings),
                 "sightings": None if whole else packing.to_stream(sightings),
             }
-            self._connection.execute(
-                _INSERT_SHARE, {"minute": minute, "import_id": import_id, **values}
-            )
+            self._unwritten[shares].append({"minute": minute, "import_id": import_id, **values})
+
+    def _flush(self) -> None:
+        for table, rows in self._unwritten.items():
+            if rows:
+                self._connection.execute(_INSERTS[table], rows)
+                rows.clear()
 
     def _count(self, mix: Mix, sign: int) -> None:
         self.changed = True

@@ -67,12 +67,10 @@ class Store:
         with spooled(batches, self._scratch_folder) as minutes:
             pickups = pd.DataFrame() if trips is None else trips()
             with self.database.writing() as connection:
-                import_id, merger, rows = open_import(connection, origin), Merger(connection), 0
+                import_id, merger = open_import(connection, origin), Merger(connection)
                 for postponement in postponed:
                     merger.postpone(*postponement)
-                for minute, sightings in minutes:
-                    rows += len(sightings)
-                    merger.add(minute, import_id, sightings)
+                rows = merger.add_all(minutes, import_id)
                 new_trips, trips_changed = (
                     add_trips(connection, import_id, pickups) if len(pickups) else (0, False)
                 )

@@ -69,6 +69,13 @@ def test_operators_polled_across_the_turn_of_a_minute_make_one_snapshot(store, o
     assert [(time, len(fleet)) for time, fleet in contents(store)] == [(at(0), 5)]
 
 
+def test_two_polls_of_one_fleet_across_the_turn_of_a_minute_are_both_kept(store):
+    table = positions({0.75: parked(3), 1.15: parked(2)})
+    for _ in range(2):
+        store.snapshots.add([table])
+    assert [(time, len(fleet)) for time, fleet in contents(store)] == [(at(0), 3), (at(1), 2)]
+
+
 def test_a_vehicle_polled_twice_in_a_minute_keeps_its_last_place(store):
     table = positions({0: {"a": (0, 0)}, 0.5: {"a": (150, 0)}})
     store.snapshots.add([table])

@@ -11,11 +11,12 @@ from dbafs_core.storage.fleet.sightings import REQUIRED
 
 _READING = pa.ipc.IpcReadOptions(use_threads=False)
 _WRITING = {
-    codec: pa.ipc.IpcWriteOptions(compression=codec, use_threads=False) for codec in ("zstd", "lz4")
+    codec: pa.ipc.IpcWriteOptions(compression=codec, use_threads=False)
+    for codec in ("zstd", "lz4", None)
 }
 
 
-def to_stream(table: pa.Table, codec: str = "zstd") -> bytes:
+def to_stream(table: pa.Table, codec: str | None = "zstd") -> bytes:
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema, options=_WRITING[codec]) as writer:
         writer.write_table(table.combine_chunks())

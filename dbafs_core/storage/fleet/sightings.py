@@ -93,7 +93,8 @@ def count_disabled(sightings: pa.Table) -> int:
 
 
 def joined(tables: Iterable[pa.Table]) -> pa.Table:
-    return pa.concat_tables(tables, promote_options="default")
+    first, *others = tables
+    return pa.concat_tables([first, *others], promote_options="default") if others else first
 
 
 def redated(sightings: pa.Table, second: float) -> pa.Table:
@@ -121,11 +122,21 @@ def trimmed(sightings: pa.Table) -> pa.Table:
 def one_row_a_vehicle(sightings: pa.Table) -> pa.Table:
     """The last sighting of each vehicle, in an order that does not depend on the input's."""
     ordered = _in_order(trimmed(sightings))
-    if len(pc.unique(ordered["vehicle_id"])) < len(ordered):
+    ids = ordered["vehicle_id"]
+    if pc.any(pc.equal(ids[:-1], ids[1:])).as_py():
         ordered = ordered.filter(~_seen_again_by_id(ordered))
     if np.ptp(ordered["second"].to_numpy()) >= SEPARATE_POLL_S:
         ordered = ordered.filter(~_seen_again_in_place(ordered))
     return trimmed(ordered)
+
+
+def are_separate_polls(first: pa.Table, second: pa.Table) -> bool:
+    """Whether both saw most of the same vehicles, each at its own time."""
+    key = ["operator", "vehicle_id"]
+    tables = (each.select([*key, "second"]).to_pandas() for each in (first, second))
+    seen = [each[each["vehicle_id"] != ""].drop_duplicates(key) for each in tables]
+    both = seen[0].merge(seen[1], on=key)
+    return bool((both["second_x"] != both["second_y"]).sum() > min(map(len, seen)) / 2)
 
 
 def _in_order(sightings: pa.Table) -> pa.Table:

@@ -21,14 +21,14 @@ Minutes = Iterator[tuple[int, pa.Table]]
 class Spool:
     """Tables in a scratch file, which the caller opens and closes."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+    def __init__(self, file: IO[bytes], codec: str | None = "lz4") -> None:
+        self._file, self._codec = file, codec
         self._extents: dict[Hashable, list[tuple[int, int]]] = defaultdict(list)
         self._hours: dict[str, set[int]] = defaultdict(set)
 
     def put(self, key: Hashable, table: pa.Table) -> None:
         start = self._file.seek(0, os.SEEK_END)
-        self._extents[key].append((start, self._file.write(to_stream(table, "lz4"))))
+        self._extents[key].append((start, self._file.write(to_stream(table, self._codec))))
 
     def get(self, key: Hashable) -> pa.Table:
         """All that was put under the key."""
