@@ -24,6 +24,7 @@ nav:
       - history.md
       - clusters.md
       - forecasting.md
+      - own-method.md
       - thesis-method.md
       - accuracy.md
       - demand.md

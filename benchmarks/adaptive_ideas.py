@@ -10,15 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from dbafs_core.forecasting.methods.forecaster import thesis_forecasts, thesis_means
 
 from dbafs_core import Workspace
 from dbafs_core.arrays import FloatArray
 from dbafs_core.clock import epoch_minute
-from dbafs_core.forecasting.inputs.evidence import Evidence, mean_of_known
+from dbafs_core.forecasting.inputs.evidence import mean_of_known
 from dbafs_core.forecasting.inputs.profiles import latest, recent_means
 from dbafs_core.forecasting.methods.adaptive.blend import BlendProblem
-from dbafs_core.forecasting.methods.adaptive.signals import Signals
+from dbafs_core.forecasting.methods.adaptive.signals import Signals, describe
 from dbafs_core.history import PositionHistory
 
 KEPT = {
@@ -36,8 +35,9 @@ class Experiment:
     def __init__(self, workspace: Workspace) -> None:
         self.models = workspace.forecasting.models()
         self.loop = workspace.forecasting.model_loop(self.models.end)
-        self.replay = self.loop.replay()
-        self.climatology, self.signals = self.replay.describe(self.models.calendar, None, {})
+        self.forecasts, self.replay = workspace.forecasting.forecast_loop(), self.loop.replay()
+        self.requests = self.replay.requests
+        self.climatology, self.signals = describe(self.requests.evidence, self.requests.context)
 
     def results(self) -> Iterator[tuple[str, float]]:
         """The kept ideas one on top of the other, then each rejected one on top of them all."""
@@ -66,36 +66,31 @@ class Experiment:
     def rejected_signals(self) -> Iterator[tuple[str, FloatArray]]:
         replay, loop, usual_m = self.replay, self.loop, self.climatology.usual_m
         history, period = loop.history.until(loop.end), (loop.start, loop.end)
-        yield "a blend with dbafs", replay.joined(self.thesis_m) - usual_m
+        thesis = self.forecasts.predict("dbafs", self.requests)
+        yield "a blend with dbafs", thesis.forecast_m - usual_m
         grid, labels = loop.clusters.grid, loop.clusters.labels
         cells = history.distances(grid.lat, grid.lon, *period).metres
         clusters = np.array([mean_of_known(cells[labels == n], axis=0) for n in np.unique(labels)])
-        own = clusters[replay.joined(lambda evidence: evidence.clusters) - 1]
+        own = clusters[self.requests.evidence.clusters - 1]
         yield "the cluster's distances", usual_m * self.excess(own)
         if isinstance(history, PositionHistory):
             fleet = np.tile(history.fleet_size(*period).to_numpy(), (len(replay), 1))
             yield "the fleet's size", usual_m * self.excess(fleet)
-            places = loop.requests().iloc[np.concatenate(replay.rows)]
-            third = self.past(history.nearest(places["lat"], places["lon"], *period, 3)[:, :, 2])
+            third = self.past(
+                history.nearest(self.requests.lat, self.requests.lon, *period, 3)[:, :, 2]
+            )
             yield "the third-nearest vehicle", latest(third) - mean_of_known(third, axis=1)[:, None]
-
-    def thesis_m(self, evidence: Evidence) -> FloatArray:
-        models = self.models
-        found = thesis_forecasts(
-            evidence, models.thesis, models.calendar.timezone, models.thesis_scale
-        )
-        return thesis_means(found, evidence)
 
     def past(self, series: FloatArray) -> FloatArray:
         """Rows that span the training period, cut to the history behind each request."""
         first = epoch_minute(self.loop.start.ceil(self.loop.history.step))
-        origins = (self.replay.origin_minutes - first) // self.models.step_minutes
-        steps = origins[:, None] + np.arange(1 - self.replay.evidence[0].steps, 1)
+        origins = (self.requests.origin_minutes - first) // self.models.step_minutes
+        steps = origins[:, None] + np.arange(1 - self.requests.evidence.steps, 1)
         return np.where(steps >= 0, np.take_along_axis(series, np.maximum(steps, 0), 1), np.nan)
 
     def excess(self, series: FloatArray) -> FloatArray:
         """The last day against the weeks before, as a share."""
-        day = self.replay.evidence[0].lags
+        day = self.requests.lags
         recent, usual = recent_means(self.past(series), np.array([day / 2, 14 * day])).T
         return (recent / usual - 1)[:, None]
 

@@ -1,19 +1,11 @@
-"""`fleet` against LightGBM's quantile regression, on the same clicks in three real cities.
+"""`fleet` against LightGBM's quantile regression, on the same clicks."""
 
-`python -m benchmarks.boosting FOLDER...` scores workspaces that were fitted with `--until`.
-"""
-
-import sys
-import tempfile
 from collections.abc import Callable
-from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.boosting_features import Features
-from benchmarks.cities import CITIES
 from benchmarks.harness import Row
 from dbafs_core import Workspace
 from dbafs_core.arrays import FloatArray
@@ -49,14 +41,6 @@ SCALES: list[tuple[Scale, Scale]] = [
     (lambda metres: np.log(metres + 30), lambda logarithm: np.exp(logarithm) - 30),
 ]
 """Each with its inverse. Either does better in some city, so the rival takes their mean."""
-
-
-def run() -> list[Row]:
-    rows = []
-    for city in CITIES:
-        with tempfile.TemporaryDirectory() as scratch, closing(city.build(Path(scratch))) as built:
-            rows += compare(built)
-    return rows
 
 
 def compare(workspace: Workspace) -> list[Row]:
@@ -119,9 +103,3 @@ def _row(work: str, scores_m: FloatArray, days: np.ndarray) -> Row:
         f"{upper_m:+.1f} m); the last distance {last_m.mean():.1f} m"
     )
     return Row(work, measured, "below LightGBM", bool(fleet_m.mean() < rival_m.mean()))
-
-
-if __name__ == "__main__":
-    for folder in sys.argv[1:]:
-        for row in compare(Workspace(folder, read_only=True)):
-            print(f"{row.work}: {row.measured}", flush=True)

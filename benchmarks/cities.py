@@ -16,11 +16,10 @@ class RealCity:
     timezone: str
     until: str
 
-    def build(self, scratch: Path) -> Workspace:
-        """A workspace with every setting at its default, fitted on the training weeks."""
+    def ingest(self, scratch: Path) -> Workspace:
+        """A workspace with every setting at its default."""
         workspace = Workspace.create(scratch / self.folder, self.timezone, name=self.name)
         workspace.data.ingest(sorted((reference_data() / self.folder).glob("*.parquet")))
-        workspace.fit(until=self.until)
         return workspace
 
 

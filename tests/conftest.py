@@ -153,3 +153,8 @@ def dbafs(capsys):
         return stopped.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def no_method_of_an_earlier_test(monkeypatch):
+    monkeypatch.setattr("dbafs_core.forecasting.methods.registry._registered", {})

@@ -17,7 +17,7 @@ class Smoothing(Method):
 
     def fit(self, training: Training) -> dict[str, float]:
         """One smoothing weight and one rate of fading for the city, from its model points."""
-        series = [each for each in map(_known, training.model_points.metres) if each.std() > 0]
+        series = [each for each in map(_known, training.series_m) if each.std() > 0]
         series = [each for each in series if len(each) >= FEWEST_STEPS]
         if not series:
             return {"weight": 0.5, "persistence": 0.9}

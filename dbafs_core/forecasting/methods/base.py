@@ -42,9 +42,13 @@ class Training:
         """The time from one step to the next."""
         return self.replay.requests.step_minutes
 
+    @property
+    def series_m(self) -> FloatArray:
+        """Metres at each cluster's model point, (clusters, steps), over the period. NaN in gaps."""
+        return self.model_points.metres
+
     @cached_property
     def model_points(self) -> Distances:
-        """The series at each cluster's model point: `times`, and `metres` (clusters, times)."""
         lat, lon = zip(*((each.lat, each.lon) for each in self.clusters.clusters), strict=True)
         return self.context.gatherer.history.distances(lat, lon, self.start, self.end)
 
@@ -97,9 +101,9 @@ class Method(ABC):
 
         Returns
         -------
-        numpy.ndarray or Distribution
-            Metres, shape (requests, lags), NaN for a request without data. Plain metres get
-            intervals that are calibrated on the method's own errors.
+        numpy.ndarray
+            Metres, shape (requests, lags), NaN for a request without data. They get intervals
+            that are calibrated on the method's own errors.
         """
 
     def notes(self, model: Any, requests: Requests) -> list[str]:
