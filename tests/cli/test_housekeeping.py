@@ -60,6 +60,7 @@ def test_what_meets_all_conditions_goes(dbafs, city, arguments, left):
     [
         (["remove"], "Say what to remove"),
         (["remove", 9], "no import 9"),
+        (["remove", "--operator", "", "--yes"], "no operator called"),
         (["remove", "--operator", "Green"], "Choose from Blue, Red"),
         (["remove", "--from", "2024-05-07", "--to", "2024-05-06"], "Swap"),
         (["thin"], "--after-days"),

@@ -215,7 +215,7 @@ class Imports:
         first, last = (None if time is None else self._city.time(time) for time in (start, end))
         if first and last and last < first:
             raise DbafsError("The period ends before it starts. Swap --from and --to.")
-        if operator:
+        if operator is not None:
             operator = spelling("operator", operator, set(self.operators()))
         return Scope(import_id, first, last, operator)
 
