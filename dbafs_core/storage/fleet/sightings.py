@@ -133,10 +133,13 @@ def one_row_a_vehicle(sightings: pa.Table) -> pa.Table:
 def are_separate_polls(first: pa.Table, second: pa.Table) -> bool:
     """Whether both saw most of the same vehicles, each at its own time."""
     key = ["operator", "vehicle_id"]
-    tables = (each.select([*key, "second"]).to_pandas() for each in (first, second))
+    tables = (each.select(REQUIRED).to_pandas() for each in (first, second))
     seen = [each[each["vehicle_id"] != ""].drop_duplicates(key) for each in tables]
     both = seen[0].merge(seen[1], on=key)
-    return bool((both["second_x"] != both["second_y"]).sum() > min(map(len, seen)) / 2)
+    # Two fleets may use the same numbers, but most parked vehicles stay where they are.
+    moved_m = great_circle_m(both["lat_x"], both["lon_x"], both["lat_y"], both["lon_y"])
+    again = (both["second_x"] != both["second_y"]) & (moved_m <= SAME_VEHICLE_SLACK_M)
+    return bool(again.sum() > min(map(len, seen)) / 2)
 
 
 def _in_order(sightings: pa.Table) -> pa.Table:
