@@ -46,8 +46,8 @@ def draw_comparison(workspace: Workspace, start: Clusters, chosen: tuple[int, fl
     other = sliders(workspace, start, above[1].columns(2, gap="medium"), "2")
     first, second = (workspace.clustering.trial(*each).clusters for each in (chosen, other))
     above[0].markdown(
-        "The first choice follows the sliders at the top of the page. "
-        f"**The two maps agree at {first.agreement_with(second):.2f}** out of 1."
+        f"**The two maps agree at {first.agreement_with(second):.2f} out of 1.**  \n"
+        "The first follows the sliders at the top of the page."
     )
     for column, name, clusters in zip(maps, ("First", "Second"), (first, second), strict=True):
         with column:

@@ -65,6 +65,7 @@ def render(workspace: Workspace) -> None:
     clusters = draw_groups(workspace, demand)
     st.header("All cells")
     sites = site_table(demand.curves, clusters).assign(lat=demand.grid.lat, lon=demand.grid.lon)
+    sites["cluster"] = sites["cluster"].where(sites["cluster"] <= (clusters.sizes > 1).sum())
     widgets.show_table(sites.sort_values("events", ascending=False), "demand", SITES, height=280)
     st.caption(widgets.plain(" ".join(demand.curves.notes)))
     offer_to_store(workspace, demand)

@@ -158,7 +158,11 @@ def dendrogram_chart(clusters: SiteClusters, height: int) -> go.Figure:
         figure.add_scatter(x=across, y=up, mode="lines", line={"color": colour, "width": 1.3})
     figure.add_hline(1 - clusters.min_correlation, line={"color": INK, "dash": "dot", "width": 1})
     return figure.update_layout(
-        xaxis={"showticklabels": False, "showgrid": False, "title": "Cells"},
+        xaxis={
+            "showticklabels": False,
+            "showgrid": False,
+            "title": "Cells with a significant correlation",
+        },
         yaxis={"title": "1 − correlation", "range": [0, 1.03]},
     )
 
@@ -184,12 +188,16 @@ def _shape_chart(
 
 
 def _links(clusters: SiteClusters) -> dict[str, tuple[list[float], list[float]]]:
-    """The tree's lines by colour. scipy's own drawing recurses too deep for a long comb."""
+    """The tree's lines by colour, without the cells that join no other.
+
+    scipy's own drawing recurses too deep for a long comb.
+    """
     colours = _group_colours(clusters)
     lines: dict[str, tuple[list[float], list[float]]] = {}
-    places = np.argsort(leaves_list(clusters.tree)).astype(float).tolist()
+    order, links = leaves_list(clusters.tree), clusters.tree[clusters.tree[:, 2] < 1]
+    places = np.cumsum(np.isin(order, links[:, :2]))[np.argsort(order)].astype(float).tolist()
     heights, labels = [0.0] * len(places), clusters.labels[clusters.members].tolist()
-    for first, second, height, _ in clusters.tree:
+    for first, second, height, _ in links:
         left, right = int(first), int(second)
         label = labels[left] if labels[left] == labels[right] else 0
         places.append((places[left] + places[right]) / 2)

@@ -33,7 +33,6 @@ MOVES = {
     "single areas": Moves(1, 0, 0),
     "patches": Moves(0, 20, 0),
     "splits and merges": Moves(0, 0, 10),
-    "none": Moves(0, 0, 0),
 }
 
 
@@ -74,6 +73,10 @@ def codes(partitions):
 
 def counts(draws):
     return np.bincount(codes(draws), minlength=6**6)[codes(PARTITIONS)]
+
+
+def pairs_together(partitions):
+    return (partitions[:, :, None] == partitions[:, None])[:, *np.triu_indices(6, 1)]
 
 
 def sampled_prior(chain, sweeps):
@@ -254,8 +257,8 @@ def test_geweke_the_sampler_keeps_the_joint_distribution(geweke_scores, moves):
 
 
 def test_geweke_trades_with_a_ladder_keep_the_joint_distribution(geweke_scores):
-    """Nothing but trades changes the partitions."""
-    scores = geweke_scores(1500, MOVES["none"], tempered=True)
+    """The statistics are taken right after the trade."""
+    scores = geweke_scores(1500, MOVES["all"], tempered=True)
     assert np.abs(scores).max() < 4
     assert np.mean(scores**2) < 2
 
@@ -288,37 +291,35 @@ def test_the_marginal_density_is_that_of_one_dense_gaussian():
     assert np.ptp(gaps) < 1e-8
 
 
-def test_trades_alone_draw_the_enumerated_posterior_of_maps_and_changepoints():
+def test_the_coldest_replica_draws_the_density_that_trades_take_it_to_have(monkeypatch):
+    """Given the changepoints the regimes are independent, so each is enumerated alone."""
     joint = Joint()
     chain = Chain(replace(joint.model, values=joint.from_prior(1)[-1][0] / 2), joint.rng)
-    ladder, marginals = warmed_ladder(chain), Marginals(chain.model)
-    places = np.array([*product(range(2, 5), range(5, 8))])
-    densities = np.exp(
-        [
-            [
-                [each.log_density for each in marginals.of(chain, [z, z], c).regimes]
-                for z in PARTITIONS
-            ]
-            for c in places
-        ]
+    ladder, places = warmed_ladder(chain), np.array([*product(range(2, 5), range(5, 8))])
+
+    def density(place, first=PARTITIONS[0], second=PARTITIONS[0]):
+        return np.exp(ladder._put(0, np.array([first, second]), place))
+
+    densities = np.array(
+        [[[density(c, first=z), density(c, second=z)] for z in PARTITIONS] for c in places]
     )
     totals = densities.sum(axis=1, keepdims=True)
-    of_places = totals.prod(axis=2, keepdims=True) / totals.prod(axis=2).sum()
+    of_places = totals.prod(axis=2, keepdims=True) / densities[:, :1, :1]
+    of_places /= of_places.sum()
     of_maps = (of_places * densities / totals).sum(axis=0).T
-    together = (PARTITIONS[:, :, None] == PARTITIONS[:, None])[:, *np.triu_indices(6, 1)]
-    exact = np.r_[(of_maps @ together).ravel(), of_places.ravel()]
+    exact = np.r_[(of_maps @ pairs_together(PARTITIONS)).ravel(), of_places.ravel()]
 
-    draws, trades = [], 0
-    for _ in range(1000):
-        trades += ladder.sweep()
-        labels = chain.labels()
-        pairs = (labels[:, :, None] == labels[:, None])[:, *np.triu_indices(6, 1)]
-        draws.append(np.r_[pairs.ravel(), (chain.changepoints == places).all(axis=1)])
+    monkeypatch.setattr(ladder, "_trade", lambda: False)
+    draws = []
+    for _ in range(1500):
+        ladder.sweep()
+        at_place = (ladder._changepoints[0] == places).all(axis=1)
+        draws.append(np.r_[pairs_together(ladder._layers.labels[0]).ravel(), at_place])
     common = exact > 0.02  # the share of a rarer event is not normal
     traces, exact = np.transpose(draws)[common], exact[common]
     sizes = np.array([effective_sample_size(trace[None]) for trace in traces])
     scores = (traces.mean(axis=1) - exact) / np.sqrt(exact * (1 - exact) / sizes)
-    assert trades > 200
+    assert sizes.min() > 500
     assert np.abs(scores).max() < 4
     assert np.mean(scores**2) < 2
 
