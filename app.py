@@ -35,7 +35,7 @@ def render(workspace: Workspace) -> None:
         forecast = answer(workspace, request)
     with context:
         widgets.context_line(workspace, *(words.basis(forecast) if forecast else ()))
-    remarks = st.empty()
+    remarks = st.container()
     spot = workspace.pictures.spot(request.lat, request.lon, request.now, request.fleet, forecast)
     draw_maps(workspace, spot, request.layers)
     if forecast is not None:

@@ -34,12 +34,15 @@ def render(workspace: Workspace) -> None:
     period = period_in_words(stored.start, stored.end, workspace.timezone)
     cells = f"{len(stored.grid)} cells of {stored.grid.cell_size_m:g} m"
     widgets.context_line(workspace, period, cells, "Ward clustering of weekly patterns")
+    toolbar = st.container(key="toolbar", width="content")
     start = workspace.clustering.trial(stored.k, stored.alpha).clusters
     trial, choice = choose(workspace, stored, start)
     shown, stability = trial.clusters, workspace.clustering.known_stability(trial)
     if stored.k is None and not st.toggle("Show the cut that the sliders choose", key="cut"):
         st.caption(widgets.plain(f"The clusters in use come from another source: {stored.origin}."))
         shown, stability = stored, None
+    with toolbar:
+        widgets.download_picture(lambda: workspace.pictures.clusters(shown), "clusters")
     left, right = st.columns([11, 10], gap="medium")
     with left:
         draw_map(workspace, shown, stability)

@@ -50,6 +50,10 @@ def test_sliders_recluster_and_only_apply_stores(page, serve, small_city, copy_o
         each.cells for each in other_alpha.clusters
     ]
 
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save picture").click()
+    assert download.value.path().read_bytes() == city.pictures.clusters(other_alpha)
+
     page.get_by_role("button", name="Apply").click()
     expect(page.get_by_text(f"{sizes(other_alpha)}. These are in use.")).to_be_visible(
         timeout=240_000

@@ -168,8 +168,8 @@ def _draw_fan(forecast: Forecast, outcome: pd.Series, axes: Axes) -> None:
         axes.plot(hours(outcome.index), outcome, color=HIGHLIGHT, linewidth=0.8, label="Outcome")
     for level, opacity in charts.BAND_OPACITIES.items():
         bounds = path[f"lower_{level}"], path[f"upper_{level}"]
-        look = {"color": ACCENT, "alpha": opacity, "linewidth": 0, "label": f"{level}%"}
-        axes.fill_between(hours(path.index), *bounds, **look)
+        look: dict[str, Any] = {"color": ACCENT, "alpha": opacity, "linewidth": 0}
+        axes.fill_between(hours(path.index), *bounds, label=f"{level}%", **look)
     axes.plot(hours(pd.DatetimeIndex([forecast.time])), [forecast.distance_m], "o", **_MARKER)
     axes.axvline(0, color=INK, linewidth=0.6, linestyle=":")
     ticks = charts.clock_ticks(history.index.union(path.index), forecast)
