@@ -9,6 +9,7 @@ import pytest
 from dbafs_core import DbafsError, Workspace
 from dbafs_core.cli.main import main
 from dbafs_core.storage import Origin
+from dbafs_core.workspace.live import synchronising
 from tests.positions import LAT, LON, at, parked, positions
 
 
@@ -70,6 +71,16 @@ def test_what_meets_all_conditions_goes(dbafs, city, arguments, left):
 def test_mistakes_are_named(dbafs, city, arguments, advice):
     status, _, err = dbafs(*arguments)
     assert (status, advice in err, city.status().positions) == (2, True, 24)
+
+
+def test_a_source_table_that_is_removed_whole_is_read_from_its_start_again(city):
+    store = city.city.store
+    store.add(Origin("source", "positions"), [positions({45: parked(1), 60: parked(1)})])
+    store.results.save(synchronising.KIND, synchronising.FORMAT_VERSION, {})
+    city.imports.remove(3, end=at(45))
+    assert store.results.revision(synchronising.KIND) is not None
+    city.imports.remove(3)
+    assert store.results.revision(synchronising.KIND) is None
 
 
 def test_a_read_only_workspace_removes_nothing(city):
