@@ -25,17 +25,17 @@ def random_problem(seed: int, vehicles: int = 7, sites: int = 6) -> Problem:
     random = np.random.default_rng(seed)
     return Problem(
         DemandPoints.without_newcomers(random.uniform(0, 1200, (40, 2)), random.gamma(1, size=40)),
-        vehicle_xy=random.normal(300, 200, (vehicles, 2)),
+        vehicles=random.normal(300, 200, (vehicles, 2)),
         vehicle_chance=random.uniform(0.5, 0.95, vehicles),
         reluctance_m=random.uniform(0, 1, vehicles),
-        site_xy=random.uniform(0, 1200, (sites, 2)),
+        sites=random.uniform(0, 1200, (sites, 2)),
         dropped_chance=0.7,
     )
 
 
 def exact_walk_m(demand: DemandPoints, xy: FloatArray, chance: FloatArray) -> float:
     """Without the planner's rings: the k-th nearest vehicle counts when all nearer are gone."""
-    metres = np.minimum(cdist(demand.xy, xy), RING_EDGES_M[-1])
+    metres = np.minimum(cdist(demand.located, xy), RING_EDGES_M[-1])
     order = np.argsort(metres, axis=1)
     metres, chance = np.take_along_axis(metres, order, axis=1), chance[order]
     gone = np.cumprod(np.hstack([np.ones((len(metres), 1)), 1 - chance]), axis=1)
@@ -45,10 +45,10 @@ def exact_walk_m(demand: DemandPoints, xy: FloatArray, chance: FloatArray) -> fl
 
 def exact_worth_m(problem: Problem, collected: tuple[int, ...], dropped: tuple[int, ...]) -> float:
     """The fall in the mean walk, less the reluctance to take these vehicles."""
-    xy = np.vstack([np.delete(problem.vehicle_xy, collected, 0), problem.site_xy[list(dropped)]])
+    xy = np.vstack([np.delete(problem.vehicles, collected, 0), problem.sites[list(dropped)]])
     chance = np.delete(problem.vehicle_chance, collected)
     chance = np.append(chance, [problem.dropped_chance] * len(dropped))
-    before_m = exact_walk_m(problem.demand, problem.vehicle_xy, problem.vehicle_chance)
+    before_m = exact_walk_m(problem.demand, problem.vehicles, problem.vehicle_chance)
     after_m = exact_walk_m(problem.demand, xy, chance)
     return before_m - after_m - float(problem.reluctance_m[list(collected)].sum())
 
@@ -58,8 +58,8 @@ def share_of_optimum(seed: int) -> float:
     optimum = max(
         exact_worth_m(problem, collected, dropped)
         for count in range(1, moves + 1)
-        for collected in combinations(range(len(problem.vehicle_xy)), count)
-        for dropped in combinations_with_replacement(range(len(problem.site_xy)), count)
+        for collected in combinations(range(len(problem.vehicles)), count)
+        for dropped in combinations_with_replacement(range(len(problem.sites)), count)
     )
     choice = choose_moves(problem, moves)
     return exact_worth_m(problem, choice.collected, choice.dropped) / optimum

@@ -14,8 +14,10 @@ from dbafs_core.figures.style import INK
 from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_ui import links, widgets
 
+Columns = dict[str, str | tuple[str, str]]
+
 MAP_HEIGHT_PX = 540
-PLACES: dict[str, str | tuple[str, str]] = {
+PLACES: Columns = {
     "rank": "Rank",
     "place": "From centre",
     "at_risk": ("At risk", "%.1f"),
@@ -36,7 +38,7 @@ def choose_now() -> str | None:
         "Use data up to",
         placeholder="the latest",
         help="A local time, such as 2025-05-21T06:00.",
-        **_passed_on("now", links.time_text("now")),
+        **passed_on("now", links.time_text("now")),
     )
     return text.strip() or None
 
@@ -44,11 +46,31 @@ def choose_now() -> str | None:
 def choose_method(methods: list[str], default: str) -> str:
     wanted = st.query_params.get("method")
     return st.selectbox(
-        "Method", methods, **_passed_on("method", wanted if wanted in methods else default)
+        "Method", methods, **passed_on("method", wanted if wanted in methods else default)
     )
 
 
-def _passed_on(name: str, value_in_url: object) -> dict[str, Any]:
+def choose_fleet(workspace: Workspace, now: str | None) -> dict[str, Any]:
+    """The `operator` and the `vehicle_type`, each offered only where there is a choice."""
+    chosen = {}
+    for argument, name, names in (
+        ("operator", "operator", workspace.planning.operators(now)),
+        ("vehicle_type", "type", workspace.planning.vehicle_types(now)),
+    ):
+        wanted = st.query_params.get(name)
+        if len(names) > 1:
+            options = passed_on(name, wanted if wanted in names else None)
+            chosen[argument] = st.selectbox(
+                name.capitalize(), names, None, placeholder="all", **options
+            )
+    return chosen
+
+
+def fleet_in_url() -> dict[str, str]:
+    return {name: st.query_params[name] for name in ("operator", "type") if name in st.query_params}
+
+
+def passed_on(name: str, value_in_url: object) -> dict[str, Any]:
     """Options that keep a widget in the URL. A bound parameter cannot be handed to another page."""
     key = f"operators-{name}"
     st.session_state[key] = value_in_url
@@ -118,10 +140,20 @@ def show_places(outlook: Outlook, places: pd.DataFrame, now: str | None, **optio
     table = places.assign(worst_at=places["worst_time"].dt.strftime("%a %H:%M"))
     selectable = {"key": "places", "on_select": "rerun", "selection_mode": "single-cell"}
     event = widgets.show_table(
-        table, "worst-places", PLACES, row_height=28, **selectable, **options
+        *named(table, "worst-places", PLACES), row_height=28, **selectable, **options
     )
     for row, _ in event.selection.cells:
         open_forecast(outlook, int(places["cell"].iloc[row]), places["worst_time"].iloc[row], now)
+
+
+def named(
+    places: pd.DataFrame, file_name: str, columns: Columns
+) -> tuple[pd.DataFrame, str, Columns]:
+    """Arguments for `show_table`: places go by their names, where the city has any."""
+    if not places["name"].any():
+        return places, file_name, columns
+    names = places["name"].where(places["name"] != "", places["place"])
+    return places.assign(place=names), file_name, columns | {"place": "Place"}
 
 
 def open_forecast(outlook: Outlook, cell: int, time: pd.Timestamp, now: str | None) -> None:
@@ -132,7 +164,7 @@ def open_forecast(outlook: Outlook, cell: int, time: pd.Timestamp, now: str | No
         "method": outlook.method,
     }
     as_of = {"now": iso(outlook.now, outlook.timezone)} if now else {}
-    st.switch_page("app.py", query_params=view | as_of)
+    st.switch_page("app.py", query_params=view | as_of | fleet_in_url())
 
 
 def report_button(make: Callable[[str], bytes]) -> None:

@@ -6,9 +6,10 @@ from dbafs_core import DbafsError
 from dbafs_core.planning.rebalancing.plan import Plan
 from dbafs_core.planning.territory import Place
 from dbafs_core.planning.texts import position
+from dbafs_core.words import counted
 from dbafs_ui.widgets import message
 
-STRIKE, PIN = "strike", "pin"
+STRIKE, PIN, DONE, STARTED = "strike", "pin", "done", "started"
 _CHOSEN = "chosen-place"
 
 
@@ -47,7 +48,11 @@ def edit_controls(plan: Plan) -> None:
 def undo_controls() -> None:
     """Drawn before planning, so that an edit that makes the plan impossible can be taken back."""
     edits = [(kind, text) for kind in (STRIKE, PIN) for text in st.query_params.get_all(kind)]
-    row = st.container(horizontal=True, gap="small") if edits else st
+    done = st.query_params.get_all(DONE)
+    row = st.container(horizontal=True, gap="small") if edits or done else st
+    if done:
+        label, hint = f"{counted(len(done), 'stop')} done", "Start the shift afresh."
+        row.button(label, help=hint, icon=":material/close:", on_click=_start_afresh)
     for number, (kind, text) in enumerate(edits):
         row.button(
             f"{'Struck out' if kind == STRIKE else 'Pinned'}: {_in_words(text)}",
@@ -57,6 +62,10 @@ def undo_controls() -> None:
             on_click=_remove,
             args=(kind, text),
         )
+
+
+def _start_afresh() -> None:
+    st.query_params.update({DONE: [], STARTED: []})
 
 
 def _in_words(text: str) -> str:

@@ -12,7 +12,7 @@ from dbafs_core.planning import texts
 from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_core.settings.planning import LONGEST_WALK_M
 from dbafs_core.spreadsheets import to_csv
-from dbafs_ui import operators, widgets
+from dbafs_ui import lost_demand, operators, widgets
 from dbafs_ui.page import run_page
 
 HOURS: dict[str, str | tuple[str, str]] = {
@@ -21,10 +21,17 @@ HOURS: dict[str, str | tuple[str, str]] = {
     "pickups": ("Pick-ups", "%.1f"),
     "walk_m": ("Average walk", "%.0f m"),
 }
+VIEWS = ["The next day", "Lost demand"]
 
 
 def render(workspace: Workspace) -> None:
-    default_method, context = workspace.forecasting.default_method(), st.container()
+    context = st.container()
+    if workspace.planning.has_positions():
+        options = {"key": "view", "bind": "query-params", "label_visibility": "collapsed"}
+        if st.radio("View", VIEWS, horizontal=True, **options) == "Lost demand":  # type: ignore[call-overload]
+            lost_demand.show(workspace, context)
+            return
+    default_method = workspace.forecasting.default_method()
     slider, others = st.columns([6, 5], gap="medium", vertical_alignment="bottom")
     controls = others.container(horizontal=True, vertical_alignment="bottom")
     usual_m, sizes = workspace.settings.planning.walk_m, workspace.planning.cell_sizes_m()
@@ -38,13 +45,17 @@ def render(workspace: Workspace) -> None:
         with st.popover("More", icon=":material/tune:"):
             now = operators.choose_now()
             method = operators.choose_method(workspace.forecasting.methods(), default_method)
+            fleet = operators.choose_fleet(workspace, now)
     with slider, widgets.progress_bar() as progress:
         outlook = workspace.planning.outlook(
-            now=now, method=method, walk_m=walk_m, cell_size_m=size_m, progress=progress
+            now=now, method=method, walk_m=walk_m, cell_size_m=size_m, **fleet, progress=progress
         )
     with context:
         after = f"the day after {in_words(outlook.now, outlook.timezone)}"
-        widgets.context_line(workspace, after, f"{method} method", f"cells of {size_m:g} m")
+        measured = f"cells of {size_m:g} m", f"walks by {outlook.metric.removesuffix('s')}"
+        widgets.context_line(
+            workspace, *filter(None, fleet.values()), after, f"{method} method", *measured
+        )
     with slider:
         label = f"Time ({widgets.plain(outlook.timezone)})"
         time = operators.choose_time(
@@ -74,7 +85,12 @@ def show_moment(
             )
             view = {"at": iso(time, outlook.timezone)} | ({"now": now} if now else {})
             page, icon = "pages/rebalancing.py", ":material/local_shipping:"
-            st.page_link(page, label="Plan for this time", icon=icon, query_params=view)
+            st.page_link(
+                page,
+                label="Plan for this time",
+                icon=icon,
+                query_params=view | operators.fleet_in_url(),
+            )
         operators.show_cells(workspace, outlook, time, figures.MEASURES[shown], places, now)
     with right:
         widgets.show_chart(figures.day_chart(outlook, time))
@@ -86,7 +102,7 @@ def show_day(outlook: Outlook) -> None:
     left, right = st.columns([6, 5], gap="medium")
     with left:
         st.subheader("What this rests on")
-        operators.show_notes([*outlook.notes, texts.OUTLOOK_BASIS])
+        operators.show_notes([*outlook.notes, outlook.basis])
         operators.download(
             "Every cell and time",
             lambda: to_csv(outlook.table()).encode(),

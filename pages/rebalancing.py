@@ -1,5 +1,6 @@
 """Which vehicles to move where, and in what order each van should go."""
 
+from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
@@ -12,9 +13,10 @@ from dbafs_core.figures.style import INK
 from dbafs_core.planning import texts
 from dbafs_core.planning.rebalancing.plan import Plan
 from dbafs_core.planning.rebalancing.situation import Period
+from dbafs_core.planning.shift.plan import ShiftPlan
 from dbafs_core.planning.territory import Place
 from dbafs_core.settings.planning import MOST_MOVES, MOST_VANS
-from dbafs_ui import operators, plan_edits, widgets
+from dbafs_ui import operators, plan_edits, shift_controls, widgets
 from dbafs_ui.page import run_page
 
 FILES = {
@@ -22,18 +24,20 @@ FILES = {
     "CSV": ("plan.csv", "text/csv"),
     "GeoJSON": ("plan.geojson", "application/geo+json"),
 }
-ROUTES: dict[str, str | tuple[str, str]] = {
+ROUTES: operators.Columns = {
     "van": "Van",
-    "vehicles": "Vehicles",
+    "vehicles": "Moves",
+    "swaps": "Swaps",
     "stops": "Stops",
-    "length_km": ("Straight-line drive", "%.1f km"),
-    "minutes": ("Time", "%.0f min"),
+    "length_km": ("Drive", "%.1f km"),
+    "minutes": ("Back after", "%.0f min"),
 }
-STOPS: dict[str, str | tuple[str, str]] = {
+STOPS: operators.Columns = {
     "van": "Van",
     "stop": "Stop",
     "action": "Task",
     "vehicles": "Vehicles",
+    "name": "Place",
     "lat": ("Latitude", "%.5f"),
     "lon": ("Longitude", "%.5f"),
     "load_after": "Aboard after",
@@ -41,63 +45,72 @@ STOPS: dict[str, str | tuple[str, str]] = {
     "vehicle_ids": "Vehicle ids",
     "pinned": "Pinned",
 }
+AIMS = {"rides": "Most rides", "walk": "Shortest walk"}
 
 
 def render(workspace: Workspace) -> None:
-    settings, has_positions = workspace.settings.planning, workspace.planning.has_positions()
+    planning, settings = workspace.planning, workspace.settings.planning
     context, controls = st.container(), st.container(horizontal=True, vertical_alignment="bottom")
-    fleet = controls.container(horizontal=True) if has_positions else controls
-    timing = controls.container(horizontal=True, width=290)
-    with controls.popover("More", icon=":material/tune:"):
-        now, more = operators.choose_now(), st.container()
-    with timing:
-        period = choose_period(workspace, now)
-    with context:
-        made = f"planned on {in_words(period.now, workspace.timezone)}"
-        widgets.context_line(workspace, texts.target_in_words(period, workspace.timezone), made)
+    fields, has_positions = controls.container(horizontal=True), planning.has_positions()
+    more = controls.popover("More", icon=":material/tune:")
+    with more:
+        now = operators.choose_now()
     if not has_positions:
+        with fields:
+            period = choose_period(workspace, now)
+        with context:
+            show_context(workspace, texts.target_in_words(period, workspace.timezone), period)
         with controls:
             operators.report_button(partial(workspace.reports.file, now=now, at=period.start))
         rank_shortages(workspace, period, now)
         return
-    number = partial(fleet.number_input, min_value=1, max_value=MOST_MOVES, bind="query-params")
-    moves = number("Vehicles to move", value=settings.moves, key="moves")
+    with more:
+        fleet = operators.choose_fleet(workspace, now)
+    number = partial(fields.number_input, min_value=1, max_value=MOST_MOVES, bind="query-params")
+    make: Callable[..., Plan]
+    with fields:
+        if choose_aim() == "rides":
+            make = partial(planning.shift_plan, **shift_controls.choose(workspace, more))
+        else:
+            moves = number("Moves", value=settings.moves, key="moves")
+            period = choose_period(workspace, now)
+            make = partial(planning.plan, moves, at=period.start, hours=period.hours)
     vans = number("Vans", max_value=MOST_VANS, value=settings.vans, key="vans")
-    capacity = number("Each van holds", value=settings.van_capacity, key="capacity")
-    depot = fleet.text_input("Depot", placeholder="lat,lon", key="depot", bind="query-params")
-    names = workspace.planning.operators(now)
-    operator = (
-        more.selectbox(
-            "Collect only from",
-            names,
-            None,
-            placeholder="any operator",
-            key="operator",
-            bind="query-params",
-        )
-        if len(names) > 1
-        else None
-    )
+    capacity = number("Each holds", value=settings.van_capacity, key="capacity")
+    depot = more.text_input("Depot", placeholder="lat,lon", key="depot", bind="query-params")
     with st.container():
         plan_edits.undo_controls()
         with widgets.progress_bar() as progress:
-            plan = workspace.planning.plan(
-                moves,
+            plan = make(
                 now=now,
-                at=period.start,
-                hours=period.hours,
                 vans=vans,
                 capacity=capacity,
                 depot=Place.parse(depot) if depot.strip() else None,
-                operator=operator,
                 strike=plan_edits.places(plan_edits.STRIKE),
                 pin=plan_edits.places(plan_edits.PIN),
                 progress=progress,
+                **fleet,
             )
-        st.subheader(widgets.plain(texts.plan_headline(plan)))
+        widgets.answer(texts.plan_headline(plan), *texts.plan_details(plan))
+    with context:
+        show_context(workspace, texts.plan_period(plan), plan.period, *filter(None, fleet.values()))
     with controls:
         operators.report_button(partial(workspace.reports.file, now=now, plan=plan))
     show_plan(workspace, plan)
+
+
+def show_context(workspace: Workspace, time: str, period: Period, *fleet: str) -> None:
+    made = f"planned on {in_words(period.now, workspace.timezone)}"
+    widgets.context_line(workspace, *fleet, time, made)
+
+
+def choose_aim() -> str:
+    """A link that names moves or a period, and no aim, means the shortest walk."""
+    implied = "walk" if {"moves", "at", "hours"} & set(st.query_params) else "rides"
+    if (wanted := st.query_params.get("aim", implied)) == "walk":
+        st.query_params["aim"] = wanted  # or it would change when those go back to their defaults
+    options = operators.passed_on("aim", wanted if wanted in AIMS else implied)
+    return st.selectbox("Plan for", list(AIMS), format_func=AIMS.__getitem__, **options)
 
 
 def choose_period(workspace: Workspace, now: str | None) -> Period:
@@ -115,16 +128,31 @@ def show_plan(workspace: Workspace, plan: Plan) -> None:
     with left:
         show_map(workspace, plan)
     with right:
-        widgets.show_chart(figures.gain_chart(plan))
+        shift = plan if isinstance(plan, ShiftPlan) else None
+        widgets.show_chart(figures.rides_chart(shift) if shift else figures.gain_chart(plan))
+        if shift:
+            shift_controls.tick_off(shift)
         plan_edits.edit_controls(plan)
         with st.container(horizontal=True):
             for label, (name, mime) in FILES.items():
                 make = partial(workspace.reports.plan_file, plan, name[name.index(".") :])
                 operators.download(label, make, name, mime)
-        widgets.show_table(plan.route_table(), "routes", ROUTES, row_height=28)
         operators.show_notes(texts.plan_notes(plan))
-    st.subheader("Stops")
-    widgets.show_table(plan.stop_table(), "stops", STOPS, row_height=28)
+    if shift and len(shift.minimums):
+        st.subheader("Minimums")
+        widgets.show_table(
+            shift.minimums, "minimums", {name: name.capitalize() for name in shift.minimums}
+        )
+    st.subheader("Routes and stops")
+    for table, name, columns in (
+        (plan.route_table(), "routes", ROUTES),
+        (plan.stop_table(), "stops", STOPS),
+    ):
+        unused = [
+            each for each in ("swaps", "name", "pinned") if each in table and not table[each].any()
+        ]
+        shown = {key: label for key, label in columns.items() if key not in unused}
+        widgets.show_table(table, name, shown, row_height=28)
 
 
 def show_map(workspace: Workspace, plan: Plan) -> None:
@@ -140,8 +168,7 @@ def show_map(workspace: Workspace, plan: Plan) -> None:
     if view == "Routes":
         deck = figures.route_map(plan, settings, height_px)
         entries = [
-            swatch("Collect", figures.COLLECT_COLOUR),
-            swatch("Drop", figures.DROP_COLOUR),
+            *(swatch(name, colour) for name, colour in figures.action_legend(plan)),
             swatch("Depot", INK),
             swatch("Vehicle", figures.VEHICLE_COLOUR, "dot"),
             *(
@@ -160,7 +187,7 @@ def show_map(workspace: Workspace, plan: Plan) -> None:
     if figures.no_parking_inside(plan):
         entries.append(swatch("No parking", figures.NO_PARKING_COLOUR, "line"))
     # A new key after each edit clears the selection, which dims the rest of the map.
-    key = f"plan-{view}-{len(plan.request.struck)}-{len(plan.request.pinned)}"
+    key = f"plan-{view}-{len(plan.request.struck)}-{len(plan.request.pinned)}-{len(plan.stops)}"
     widgets.show_deck(deck, key=key, on_select=partial(plan_edits.choose_on_map, key))
     widgets.legend(*entries)
 
@@ -177,7 +204,7 @@ def rank_shortages(workspace: Workspace, period: Period, now: str | None) -> Non
     with right:
         st.info(texts.NO_POSITIONS, icon=":material/info:")
         operators.show_places(outlook, places, now)
-    operators.show_notes([*outlook.notes, texts.OUTLOOK_BASIS])
+    operators.show_notes([*outlook.notes, outlook.basis])
 
 
 run_page("Rebalancing", render)

@@ -1,5 +1,6 @@
-"""Commands for operators: the outlook, a rebalancing plan, its replay, and reports."""
+"""Commands for operators: the outlook, lost demand, a plan, its replay, and reports."""
 
+import json
 from datetime import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,6 +18,7 @@ from dbafs_core.cli.common import (
 from dbafs_core.cli.output import answer, write_csv
 from dbafs_core.errors import DbafsError
 from dbafs_core.files import write_atomically
+from dbafs_core.json_values import json_object
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +38,9 @@ At = Annotated[str | None, _option("When the period to serve starts.", "TIME")]
 Hours = Annotated[float | None, _option("How long the period to serve lasts.")]
 Moves = Annotated[int | None, _option("Vehicles to move, at most.")]
 Operator = Annotated[str | None, _option("Collect only this operator's vehicles.")]
+Fleet = Annotated[str | None, _option("Only this operator's vehicles.", "NAME", "--operator")]
+Type = Annotated[str | None, _option("Only this type, such as scooter.", "NAME", "--type")]
+Top = Annotated[int, typer.Option(min=1, help="How many places and hours to list.")]
 Walk = Annotated[float | None, _option("The longest acceptable walk.", "METRES")]
 
 
@@ -44,36 +49,65 @@ def outlook(
     now: Now = None,
     walk: Walk = None,
     cell_size: Annotated[float | None, _option("Default: the clustering's.", "METRES")] = None,
-    method: Annotated[str | None, _option("adaptive, dbafs, naive or mean.")] = None,
-    top: Annotated[int, typer.Option(min=1, help="How many places and hours to list.")] = 10,
+    method: Annotated[str | None, _option("A forecasting method. Default: the best.")] = None,
+    operator: Fleet = None,
+    vehicle_type: Type = None,
+    top: Top = 10,
     out: Annotated[Path | None, _option("Every cell and step, as .csv.", "FILE")] = None,
     folder: WorkspaceOption = HERE,
     as_json: JsonOption = False,
 ) -> None:
     """Rank the places and hours of the next day by pick-ups that may find no vehicle."""
-    from dbafs_core.clock import iso
     from dbafs_core.planning import texts
 
     workspace = open_workspace(folder)
     with progress_bar() as progress:
         found = workspace.planning.outlook(
-            now=now, method=method, walk_m=walk, cell_size_m=cell_size, progress=progress
+            now=now,
+            method=method,
+            walk_m=walk,
+            cell_size_m=cell_size,
+            operator=operator,
+            vehicle_type=vehicle_type,
+            progress=progress,
         )
     if out is not None:
         _write_csv(out, found.table())
     places, hours = found.worst_places(top), found.worst_hours(top)
-    document = {
-        "now": iso(found.now, workspace.timezone),
-        "method": found.method,
-        "within_m": found.within_m,
-        "cell_size_m": found.cells.grid.cell_size_m,
-        "places": _records(places),
-        "hours": _records(hours),
-        "notes": found.notes,
-    }
     tables = texts.places_table(places), texts.hours_table(hours)
     lines = [texts.outlook_headline(found), *map(_printed, tables), *found.notes]
-    answer(workspace, as_json, document, [*lines, texts.OUTLOOK_BASIS])
+    answer(workspace, as_json, found.as_json(top), [*lines, found.basis])
+
+
+@commands.command()
+def unmet(
+    now: Now = None,
+    operator: Fleet = None,
+    vehicle_type: Type = None,
+    top: Top = 10,
+    out: Annotated[Path | None, _option("Every cell, as .csv.", "FILE")] = None,
+    folder: WorkspaceOption = HERE,
+    as_json: JsonOption = False,
+) -> None:
+    """Estimate where and when people wanted a vehicle and found none, as a range."""
+    from dbafs_core.planning import texts
+
+    workspace = open_workspace(folder)
+    with progress_bar() as progress:
+        found = workspace.planning.unmet(
+            now=now, operator=operator, vehicle_type=vehicle_type, progress=progress
+        )
+    if out is not None:
+        _write_csv(out, found.worst_places(len(found.lost)))
+    table = _printed(texts.unmet_table(found.worst_places(top)))
+    lines = [texts.unmet_headline(found), texts.unmet_in_words(found), table, *found.assumptions]
+    answer(workspace, as_json, found.as_json(top), lines)
+
+
+def _shift_option(help_text: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        help=help_text, metavar=metavar, show_default=False, rich_help_panel="Shift"
+    )
 
 
 @commands.command()
@@ -86,61 +120,116 @@ def plan(
     capacity: Annotated[int | None, _option("Vehicles a van holds.")] = None,
     depot: Annotated[str | None, _option("Where the vans start and end.", "LAT,LON")] = None,
     operator: Operator = None,
+    vehicle_type: Type = None,
     strike: Annotated[list[str] | None, _option("Stop nowhere near here.", "LAT,LON")] = None,
     pin: Annotated[list[str] | None, _option("Drop a vehicle here.", "LAT,LON")] = None,
+    shift: Annotated[
+        float | None, _shift_option("Win most rides in this time for each van.", "MINUTES")
+    ] = None,
+    batteries: Annotated[int | None, _shift_option("Charged batteries in each van.")] = None,
+    depot_vehicles: Annotated[int | None, _shift_option("Spare vehicles at the depot.")] = None,
+    minimum: Annotated[
+        list[str] | None, _shift_option("Leave so many in a district; * is each.", "NAME=COUNT")
+    ] = None,
+    fare: Annotated[float | None, _shift_option("What a ride earns.")] = None,
+    van_hour_cost: Annotated[float | None, _shift_option("What a van costs for an hour.")] = None,
+    resume: Annotated[
+        Path | None, _shift_option("Plan the rest of this plan's JSON.", "FILE")
+    ] = None,
+    done: Annotated[
+        list[str] | None, _shift_option("A van's last stop made, like 1.3.", "STOP")
+    ] = None,
     out: Annotated[
         Path | None, _option("Stops as .csv or .geojson; drivers' sheets as .pdf or .html.", "FILE")
     ] = None,
     folder: WorkspaceOption = HERE,
     as_json: JsonOption = False,
 ) -> None:
-    """Choose vehicles to move and route the vans. Defaults are under `planning` in dbafs.toml."""
+    """Plan the vans' work: for most rides with --shift, and else for the shortest walk.
+
+    Defaults are under `planning` in dbafs.toml.
+    """
     from dbafs_core.planning import texts
-    from dbafs_core.planning.rebalancing.exports import plan_document
+    from dbafs_core.planning.shift.request import parse_minimums
     from dbafs_core.planning.territory import Place
 
     workspace = open_workspace(folder)
-    if not workspace.planning.has_positions():
-        return _rank_shortages(
-            workspace, now, workspace.planning.period(now, at, hours), out, as_json
+    planning = workspace.planning
+    if not planning.has_positions():
+        return _rank_shortages(workspace, now, planning.period(now, at, hours), out, as_json)
+    options = _given(
+        moves=moves,
+        now=now,
+        at=at,
+        hours=hours,
+        vans=vans,
+        capacity=capacity,
+        depot=None if depot is None else Place.parse(depot),
+        operator=operator,
+        vehicle_type=vehicle_type,
+        strike=list(map(Place.parse, strike)) if strike else None,
+        pin=list(map(Place.parse, pin)) if pin else None,
+    )
+    of_shift = _resumed(resume, done or []) | _given(
+        minutes=shift,
+        batteries=batteries,
+        depot_vehicles=depot_vehicles,
+        minimums=parse_minimums(minimum) if minimum else None,
+        fare=fare,
+        van_hour_cost=van_hour_cost,
+    )
+    if of_shift and "minutes" not in of_shift:
+        raise DbafsError(
+            "Batteries, spares, minimums and fares belong to a shift. Add --shift MINUTES."
         )
     with progress_bar() as progress:
-        found = workspace.planning.plan(
-            moves,
-            now=now,
-            at=at,
-            hours=hours,
-            vans=vans,
-            capacity=capacity,
-            depot=None if depot is None else Place.parse(depot),
-            operator=operator,
-            strike=map(Place.parse, strike or ()),
-            pin=map(Place.parse, pin or ()),
-            progress=progress,
-        )
+        make: Any = planning.shift_plan if of_shift else planning.plan
+        found = make(**of_shift | options, progress=progress)
     if out is not None:
         write_atomically(out, workspace.reports.plan_file(found, out.suffix))
-    lines = [f"{texts.target_in_words(found.period, found.timezone)}. {texts.plan_headline(found)}"]
+    lines = [
+        f"{texts.plan_period(found)}. {texts.plan_headline(found)}",
+        *texts.plan_details(found),
+    ]
     for route in found.routes:
         table = _printed(texts.stops_table(route.stops))
         lines.append(f"\nVan {route.van}: {texts.route_in_words(route)}{table}")
-    return answer(workspace, as_json, plan_document(found), [*lines, *texts.plan_notes(found)])
+    return answer(workspace, as_json, found.as_json(), [*lines, *texts.plan_notes(found)])
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _resumed(file: Path | None, done: list[str]) -> dict[str, Any]:
+    from dbafs_core.planning.shift.request import resumed
+
+    if file is None:
+        if done:
+            raise DbafsError("--done names stops of an earlier plan. Add --resume with its JSON.")
+        return {}
+    try:
+        return resumed(json.loads(file.read_bytes()), done)
+    except (OSError, ValueError) as error:
+        raise DbafsError(f"Cannot read {file} as a plan's JSON: {error}.") from error
 
 
 def _rank_shortages(
     workspace: "Workspace", now: str | None, period: "Period", out: Path | None, as_json: bool
 ) -> None:
     from dbafs_core.planning import texts
-    from dbafs_core.planning.rebalancing.exports import period_document
+    from dbafs_core.planning.rebalancing.plan import period_as_json
 
     with progress_bar() as progress:
         found = workspace.planning.outlook(now=now, progress=progress)
     places = found.worst_places(10, period.start, period.end)
     if out is not None:
         _write_csv(out, places)
-    notes = [texts.NO_POSITIONS, *found.notes, texts.OUTLOOK_BASIS]
-    times = period_document(period, found.timezone)
-    document = {**times, "moves": [], "places": _records(places), "notes": notes}
+    notes = [texts.NO_POSITIONS, *found.notes, found.basis]
+    times = period_as_json(period, found.timezone)
+    document = json_object(
+        {**times, "moves": [], "places": places.to_dict("records"), "notes": notes}
+    )
     heading = f"Where to add vehicles for {texts.target_in_words(period, found.timezone)}:"
     answer(workspace, as_json, document, [heading, _printed(texts.places_table(places)), *notes])
 
@@ -158,7 +247,6 @@ def replay(
     as_json: JsonOption = False,
 ) -> None:
     """Test daily plans on history, against doing nothing and two simple rules."""
-    from dbafs_core.clock import iso
     from dbafs_core.planning import texts
 
     workspace, clock_time = open_workspace(folder), _clock_time(plan_at)
@@ -174,14 +262,8 @@ def replay(
         )
     if out is not None:
         _write_csv(out, found.days)
-    document = {
-        "fitted_until": iso(found.fitted_until, workspace.timezone),
-        "days_left_out": found.days_left_out,
-        "strategies": _records(found.summary()),
-        "days": _records(found.days),
-        "notes": [texts.REPLAY_LIMITS],
-    }
-    lines = [texts.replay_headline(found), _printed(texts.replay_table(found)), texts.REPLAY_LIMITS]
+    document = found.as_json()
+    lines = [texts.replay_headline(found), _printed(texts.replay_table(found)), *document["notes"]]
     answer(workspace, as_json, document, lines)
 
 
@@ -213,12 +295,6 @@ def _clock_time(text: str) -> time:
 
 def _printed(table: "pd.DataFrame") -> str:
     return f"\n{table.to_string(index=False)}\n"
-
-
-def _records(table: "pd.DataFrame") -> list[dict[Any, Any]]:
-    times = table.select_dtypes("datetimetz")
-    as_text = {name: [moment.isoformat() for moment in times[name]] for name in times.columns}
-    return table.assign(**as_text).to_dict("records")
 
 
 def _write_csv(out: Path, table: "pd.DataFrame") -> None:

@@ -41,21 +41,23 @@ def deck_map(
     *,
     width_px: int = 640,
     height_px: int = 480,
+    view: shapely.Geometry | None = None,
 ) -> pydeck.Deck:
-    """The layers over the area, zoomed to fit a map of about this size."""
-    west, south, east, north = area.bounds
-    view = pydeck.ViewState(
+    """The layers over the area, zoomed so that it, or the `view`, fits a map of about this size."""
+    view = view or area
+    west, south, east, north = view.bounds
+    state = pydeck.ViewState(
         latitude=(south + north) / 2 - (north - south) * 0.02,
         longitude=(west + east) / 2,
-        zoom=zoom_to_fit(area, width_px, height_px),
+        zoom=zoom_to_fit(view, width_px, height_px),
     )
     deck = _CompactDeck(
-        layers=[outline_layer([area], [MUTED], "area", width_px=1), *layers, *_scale_bar(area)],
-        initial_view_state=view,
+        layers=[outline_layer([area], [MUTED], "area", width_px=1), *layers, *_scale_bar(view)],
+        initial_view_state=state,
         map_style=style_url(settings),
         tooltip={"text": "{tooltip}", "style": {"backgroundColor": INK, "color": "white"}},
     )
-    deck.area, deck.height = area, height_px
+    deck.area, deck.height = view, height_px
     return deck
 
 

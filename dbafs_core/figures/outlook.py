@@ -8,7 +8,9 @@ import pandas as pd
 
 from dbafs_core.figures import style
 from dbafs_core.figures.style import ACCENT, BLUES, HIGHLIGHT, INK, ORANGES
+from dbafs_core.planning.outlook.cells import OutlookCells
 from dbafs_core.planning.outlook.city_outlook import Outlook
+from dbafs_core.planning.rentals.unmet import Unmet
 from dbafs_core.settings.general import DashboardSettings
 
 if TYPE_CHECKING:
@@ -55,11 +57,55 @@ def outlook_map(
     height_px: int,
 ) -> "pydeck.Deck":
     """The cells at `time`, with the ranks of the worst `places` on top."""
-    from dbafs_core.figures import deck
-
-    table, cells = outlook.at(time), outlook.cells
+    table = outlook.at(time)
     colours = style.ramp(table[measure.column], 0, measure.top(outlook), measure.colours)
     tooltips = _tooltips(table, outlook.within_m)
+    return _ranked_cells(outlook.cells, colours, tooltips, places, settings, height_px)
+
+
+def lost_scale(unmet: Unmet) -> float:
+    """The end of the colour scale, in rides lost a day."""
+    return float(f"{max(np.quantile(unmet.lost.sum(axis=1), 0.99), 0.01):.2g}")
+
+
+def unmet_map(
+    unmet: Unmet, places: pd.DataFrame, settings: DashboardSettings, height_px: int
+) -> "pydeck.Deck":
+    """The rides lost a day in each cell, with the ranks of the worst `places` on top."""
+    lost, rides, cells = unmet.lost.sum(axis=1), unmet.rides.sum(axis=1), unmet.cells
+    tooltips = [
+        f"{_heading(name, place)}\nLost a day: {missed:.1f}\nRides a day: {made:.1f}"
+        for name, place, missed, made in zip(
+            cells.place_names, cells.names, lost, rides, strict=True
+        )
+    ]
+    colours = style.ramp(lost, 0, lost_scale(unmet), ORANGES)
+    return _ranked_cells(cells, colours, tooltips, places, settings, height_px)
+
+
+def unmet_chart(unmet: Unmet) -> "go.Figure":
+    """The wishes of an average day by hour: those that became rides, and on top those lost."""
+    hours, figure = unmet.by_hour(), style.chart(190, barmode="stack", hovermode="x unified")
+    for column, name, colour in (
+        ("rides", "Rides", ACCENT),
+        ("lost", "Lost (estimated)", HIGHLIGHT),
+    ):
+        bars = {"x": hours["hour"].map("{:02}:00".format), "y": hours[column]}
+        figure.add_bar(**bars, name=name, marker_color=colour, hovertemplate="%{y:,.1f}")
+    figure.update_xaxes(dtick=6)
+    return figure.update_yaxes(title="Wishes an hour")
+
+
+def _ranked_cells(
+    cells: OutlookCells,
+    colours: np.ndarray,
+    tooltips: list[str],
+    places: pd.DataFrame,
+    settings: DashboardSettings,
+    height_px: int,
+) -> "pydeck.Deck":
+    from dbafs_core.figures import deck
+
     rows = [
         {"lat": lat, "lon": lon, "text": str(rank), "colour": style.rgb(INK)}
         for rank, lat, lon in zip(places["rank"], places["lat"], places["lon"], strict=True)
@@ -111,9 +157,13 @@ def clock_ticks(local_times: pd.Series) -> list[int]:
     return np.flatnonzero(first_of_hour & (hour % 6 == 0)).tolist()
 
 
+def _heading(name: object, place: object) -> str:
+    return f"{name}\n" * bool(name) + f"{place} of the centre"
+
+
 def _tooltips(table: pd.DataFrame, within_m: float) -> list[str]:
     return [
-        f"{row.place} of the centre\nExpected walk: {row.walk_m:,.0f} m\n"
+        f"{_heading(row.name, row.place)}\nExpected walk: {row.walk_m:,.0f} m\n"
         f"No vehicle within {within_m:,.0f} m: {row.chance_of_none:.0%}\n"
         f"Pick-ups an hour: {row.pickups_per_hour:.2f}, at risk: {row.at_risk_per_hour:.2f}"
         for row in table.itertuples()

@@ -8,8 +8,8 @@ import shapely
 from dbafs_core.arrays import FloatArray
 from dbafs_core.figures import style
 from dbafs_core.figures.style import ACCENT, HIGHLIGHT, INK, MUTED, rgb
-from dbafs_core.planning.rebalancing.exports import route_path
 from dbafs_core.planning.rebalancing.plan import Plan, Stop
+from dbafs_core.planning.shift.plan import ShiftPlan
 from dbafs_core.planning.territory import Place
 from dbafs_core.settings.general import DashboardSettings
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import plotly.graph_objects as go
     import pydeck
 
-COLLECT_COLOUR, DROP_COLOUR = ACCENT, HIGHLIGHT
+ACTION_COLOURS = {"collect": ACCENT, "drop": HIGHLIGHT, "swap": "#1b7f5c", "load": MUTED}
 VEHICLE_COLOUR, NO_PARKING_COLOUR = "#9aa5b0", "#b0294d"
 VAN_COLOURS = ("#332288", "#009e73", "#cc79a7", "#8a7a12", "#56b4e9", "#882255", "#555555")
 # Darker at the low end than the cells' ramp, since these colours go on small dots.
@@ -29,7 +29,22 @@ def van_colour(van: int) -> str:
 
 
 def stop_colour(stop: Stop) -> str:
-    return COLLECT_COLOUR if stop.collects else DROP_COLOUR
+    return ACTION_COLOURS[stop.action]
+
+
+def action_legend(plan: Plan) -> list[tuple[str, str]]:
+    """The name and colour of each kind of stop that the plan has."""
+    used = {stop.action for stop in plan.stops}
+    return [(name.capitalize(), colour) for name, colour in ACTION_COLOURS.items() if name in used]
+
+
+def routes_view(plan: Plan) -> shapely.Geometry:
+    """The routes and their surroundings, since in a large city they cover only a corner."""
+    area = plan.situation.territory.area
+    if not plan.routes:
+        return area
+    extent = shapely.multipoints(np.vstack([route.path for route in plan.routes])[:, ::-1]).envelope
+    return extent.buffer(max(0.004, extent.length / 60)).envelope
 
 
 def walk_scale_m(plan: Plan) -> float:
@@ -58,7 +73,7 @@ def route_map(plan: Plan, settings: DashboardSettings, height_px: int) -> "pydec
     ]
     paths = [
         {
-            "path": [[place.lon, place.lat] for place in route_path(plan, route)],
+            "path": route.path[:, ::-1].round(6).tolist(),
             "colour": [*rgb(van_colour(route.van)), 200],
         }
         for route in plan.routes
@@ -90,7 +105,7 @@ def route_map(plan: Plan, settings: DashboardSettings, height_px: int) -> "pydec
             pickable=True,
         )
     )
-    return _plan_map(plan, layers, settings, height_px)
+    return _plan_map(plan, layers, settings, height_px, routes_view(plan))
 
 
 def walk_map(
@@ -114,7 +129,7 @@ def walk_map(
         for site in np.argsort(plan.walks_before_m).tolist()
     ]
     dots = {"get_position": "[lon, lat]", "radius_units": "'pixels'"}
-    drops = [stop.place._asdict() for stop in plan.stops if after and not stop.collects]
+    drops = [stop.place._asdict() for stop in plan.stops if after and stop.action == "drop"]
     ring = {"filled": False, "stroked": True, "line_width_min_pixels": 1.5}
     layers = [
         pydeck.Layer(
@@ -150,6 +165,49 @@ def gain_chart(plan: Plan) -> "go.Figure":
     return figure.update_yaxes(title="Expected walk (m)")
 
 
+def rides_chart(plan: ShiftPlan) -> "go.Figure":
+    """Rides against van time and, with a fare, the rides that would pay for that time."""
+    curve, request, figure = plan.curve, plan.request, style.chart(235)
+    figure.add_scatter(
+        x=curve["van_hours"],
+        y=curve["rides"],
+        customdata=curve["shift_minutes"],
+        name="Other shifts",
+        mode="lines+markers",
+        line={"color": ACCENT, "width": 2},
+        marker={"size": 5},
+        hovertemplate="%{customdata:.0f} minutes: %{y:.0f} rides<extra></extra>",
+    )
+    spread = {"array": [plan.rides_high - plan.rides_gained], "color": ACCENT, "thickness": 1.5}
+    figure.add_scatter(
+        x=[plan.van_hours],
+        y=[plan.rides_gained],
+        error_y=spread | {"arrayminus": [plan.rides_gained - plan.rides_low]},
+        name="This plan",
+        mode="markers",
+        marker={"color": ACCENT, "size": 11},
+        hovertemplate="%{y:.0f} rides<extra></extra>",
+    )
+    if request.fare and request.van_hour_cost and (best := plan.best_paying) is not None:
+        hours = np.array([0, curve["van_hours"].max()])
+        line = {"color": MUTED, "width": 1.5, "dash": "dot"}
+        paid = hours * request.van_hour_cost / request.fare
+        figure.add_scatter(
+            x=hours, y=paid, name="Break-even", mode="lines", line=line, hoverinfo="skip"
+        )
+        if best["profit"] > 0:
+            figure.add_scatter(
+                x=[best["van_hours"]],
+                y=[best["rides"]],
+                name="Pays best",
+                mode="markers",
+                marker={"color": HIGHLIGHT, "size": 16, "symbol": "circle-open", "line_width": 2},
+                hoverinfo="skip",
+            )
+    figure.update_xaxes(title="Van-hours", rangemode="tozero")
+    return figure.update_yaxes(title="More rides", rangemode="tozero")
+
+
 def no_parking_inside(plan: Plan) -> shapely.Geometry | None:
     """The zones as far as they lie in the area; some feeds also forbid all its surroundings."""
     territory = plan.situation.territory
@@ -158,14 +216,18 @@ def no_parking_inside(plan: Plan) -> shapely.Geometry | None:
 
 
 def _plan_map(
-    plan: Plan, layers: list["pydeck.Layer"], settings: DashboardSettings, height_px: int
+    plan: Plan,
+    layers: list["pydeck.Layer"],
+    settings: DashboardSettings,
+    height_px: int,
+    view: shapely.Geometry | None = None,
 ) -> "pydeck.Deck":
     from dbafs_core.figures import deck
 
     if zones := no_parking_inside(plan):
         layers = [deck.outline_layer([zones], [NO_PARKING_COLOUR], "no-parking", 1.5), *layers]
     area = plan.situation.territory.area
-    return deck.deck_map(layers, area, settings, width_px=620, height_px=height_px)
+    return deck.deck_map(layers, area, settings, width_px=620, height_px=height_px, view=view)
 
 
 def _row(place: Place, colour: str, tooltip: str) -> dict[str, Any]:
@@ -174,5 +236,9 @@ def _row(place: Place, colour: str, tooltip: str) -> dict[str, Any]:
 
 def _stop_tooltip(stop: Stop) -> str:
     heading = f"Van {stop.van}, stop {stop.number}: {stop.action} {len(stop.vehicles)}"
-    idle = [f"{each.id or 'No id'}, idle {each.idle_hours:.0f} h" for each in stop.vehicles]
-    return "\n".join([heading, *(idle[:8] if stop.collects else [])])
+    ids = [
+        f"{each.id or 'No id'}, idle {each.idle_hours:.0f} h" if stop.collects else each.id
+        for each in stop.vehicles[:8]
+        if stop.action in ("collect", "swap")
+    ]
+    return "\n".join(filter(None, [heading, stop.name, *ids]))

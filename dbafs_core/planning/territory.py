@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from dbafs_core.arrays import BoolArray, FloatArray
+from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.errors import DbafsError, OutsideAreaError
 from dbafs_core.geography import LocalPlane, to_wgs84
 from dbafs_core.geography.overlap import holds
@@ -81,7 +82,24 @@ class Territory:
         return self.plane.project(self.area).buffer(COLLECTION_MARGIN_M)
 
 
-def bearing_in_words(east_m: float, north_m: float) -> str:
-    """A distance and a point of the compass: "1.2 km NE"."""
+def bearing_in_words(east_m: float, north_m: float, metres: float | None = None) -> str:
+    """A distance and a point of the compass: "1.2 km NE". By default, as the crow flies."""
     point = _COMPASS[round(np.degrees(np.arctan2(east_m, north_m)) / 22.5) % 16]
-    return f"{np.hypot(east_m, north_m) / 1000:.1f} km {point}"
+    return f"{(np.hypot(east_m, north_m) if metres is None else metres) / 1000:.1f} km {point}"
+
+
+def squares(xy: FloatArray, size_m: float, most: int) -> tuple[IntArray, float]:
+    """Each point's square, numbered from 0, and their width: more than `size_m` if need be."""
+    while True:
+        column, row = np.floor(xy / size_m).astype(np.int64).T
+        square, found = pd.factorize(column * 2**32 + row, sort=True)
+        if len(found) <= most:
+            return square, size_m
+        size_m *= 1.15
+
+
+def most_central(xy: FloatArray, square: IntArray, preferred: BoolArray) -> IntArray:
+    """For each square the row of the point nearest its median, if possible a preferred one."""
+    medians = pd.DataFrame(xy).groupby(square).median().to_numpy()
+    order = np.lexsort((np.linalg.norm(xy - medians[square], axis=1), ~preferred, square))
+    return order[np.unique(square[order], return_index=True)[1]]

@@ -9,32 +9,19 @@ from dbafs_core.clock import in_words, period_in_words
 from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_core.planning.rebalancing.plan import Plan, Route, Stop
 from dbafs_core.planning.rebalancing.situation import Period
+from dbafs_core.planning.rentals.unmet import Unmet
+from dbafs_core.planning.shift.plan import ShiftPlan
 from dbafs_core.words import counted
 
 if TYPE_CHECKING:
     from dbafs_core.planning.replay.scoring import Replay
 
-OUTLOOK_BASIS = (
-    "Pick-ups at risk are the expected pick-ups times the chance of no vehicle within the chosen "
-    "walk of the cell's centre. Walks are straight lines. Demand is seen only where vehicles "
-    "stood, so it is too low where they are scarce."
-)
 NO_POSITIONS = (
     "This city's data holds distances at fixed places, not the positions of vehicles. It shows "
     "where vehicles will be lacking, but not which ones could be moved there, so there are no "
     "routes. A full plan needs a city with positions, from files or a feed."
 )
-PLAN_BASIS = (
-    "Walks and drives are straight lines, so real ones are longer. Demand is seen only where "
-    "vehicles stood: a place that never had one looks as if nobody wants one."
-)
-REPLAY_LIMITS = (
-    "A moved vehicle stays at its drop until its real counterpart is rented or taken away; then "
-    "the move is over. The replay cannot see rentals that a move would have won, where those rides "
-    "would have ended, or what a rider whose vehicle was moved would have done. Demand is the real "
-    "pick-ups in the same hours of the other replayed days, so it too is seen only where vehicles "
-    "stood."
-)
+NUMBER_WORDS = ["No", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine", "Ten"]
 STRATEGY_NAMES = {
     "plan": "The plan",
     "nothing": "Doing nothing",
@@ -68,7 +55,7 @@ def places_table(places: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Rank": places["rank"],
-            "From centre": places["place"],
+            **_where(places),
             "Position": list(map(position, places["lat"], places["lon"])),
             "Worst at": places["worst_time"].dt.strftime("%a %H:%M"),
             "At risk": places["at_risk"].map(amount),
@@ -76,6 +63,42 @@ def places_table(places: pd.DataFrame) -> pd.DataFrame:
             "Walk": places["walk_m"].map("{:,.0f} m".format),
         }
     )
+
+
+def unmet_headline(unmet: Unmet) -> str:
+    return (
+        f"About {unmet.lost_share:.0%} of wishes found no vehicle "
+        f"({unmet.lost_share_low:.0%} to {unmet.lost_share_high:.0%})."
+    )
+
+
+def unmet_in_words(unmet: Unmet) -> str:
+    low, likely, high = map(amount, unmet.lost_a_day)
+    hour = unmet.by_hour()["lost"].idxmax()
+    return (
+        f"That is about {likely} rides lost a day ({low} to {high}), beside "
+        f"{amount(unmet.rides_a_day)} made. Most are lost in the hour from {hour:02}:00."
+    )
+
+
+def unmet_table(places: pd.DataFrame) -> pd.DataFrame:
+    """From `Unmet.worst_places`."""
+    return pd.DataFrame(
+        {
+            "Rank": places["rank"],
+            **_where(places),
+            "Position": list(map(position, places["lat"], places["lon"])),
+            "Worst at": places["worst_hour"].map("{:02}:00".format),
+            "Lost a day": places["lost"].map(amount),
+            "Rides a day": places["rides"].map(amount),
+        }
+    )
+
+
+def _where(places: pd.DataFrame) -> dict[str, pd.Series]:
+    if places["name"].any():
+        return {"Place": places["name"].where(places["name"] != "", places["place"])}
+    return {"From centre": places["place"]}
 
 
 def hours_table(hours: pd.DataFrame) -> pd.DataFrame:
@@ -102,11 +125,14 @@ def stops_table(stops: Sequence[Stop]) -> pd.DataFrame:
         )
         for stop in stops
     ]
-    return pd.DataFrame(rows, columns=["Stop", "Task", "Position", "Drive", "After", "Aboard"])
+    table = pd.DataFrame(rows, columns=["Stop", "Task", "Position", "Drive", "After", "Aboard"])
+    if any(names := [stop.name for stop in stops]):
+        table.insert(2, "Place", names)
+    return table
 
 
 def plan_notes(plan: Plan) -> list[str]:
-    return [*plan.notes, PLAN_BASIS]
+    return [*plan.notes, plan.basis]
 
 
 def target_in_words(period: Period, timezone: str) -> str:
@@ -117,7 +143,52 @@ def target_in_words(period: Period, timezone: str) -> str:
     return f"{day}, {start:%H:%M} to {until} {end:%Z}"
 
 
+def plan_period(plan: Plan) -> str:
+    """A shift's time, or the period that a plan for the shortest walk serves."""
+    if not isinstance(plan, ShiftPlan):
+        return target_in_words(plan.period, plan.timezone)
+    end = plan.started + pd.Timedelta(minutes=plan.request.minutes)
+    return target_in_words(Period(plan.started, plan.started, end), plan.timezone)
+
+
+def plan_details(plan: Plan) -> list[str]:
+    """What follows a shift plan's headline."""
+    if not isinstance(plan, ShiftPlan) or not plan.routes:
+        return []
+    work = [counted(len(plan.moves), "move")] * bool(plan.moves)
+    work += [counted(plan.swaps, "battery swap")] * bool(plan.swaps)
+    details = [
+        f"{' and '.join(work)} in {plan.van_hours:.1f} van-hours. "
+        "Rides are net, over the next 24 hours."
+    ]
+    if (best := plan.best_paying) is not None:
+        earns = (plan.request.fare or 0) * plan.rides_gained
+        costs = (plan.request.van_hour_cost or 0) * plan.van_hours
+        verdict = f"More work stops paying at about {best['shift_minutes']:.0f} minutes."
+        if best["profit"] <= 0:
+            verdict = "At these prices no shift pays for itself."
+        elif best.name == plan.curve.index[-1]:
+            verdict = f"More work still pays at {best['shift_minutes']:.0f} minutes."
+        details.append(f"This plan earns {earns:,.0f} and costs {costs:,.0f}. {verdict}")
+    return details
+
+
+def _shift_headline(plan: ShiftPlan) -> str:
+    request, count = plan.request, plan.request.vans.count
+    vans = f"{NUMBER_WORDS[count] if count < len(NUMBER_WORDS) else count} van{'s' * (count > 1)}"
+    time = f"{request.minutes:g} minutes"
+    if request.done or request.elapsed_minutes:
+        time = f"the rest of {time}"
+    if not plan.routes:
+        return f"{vans}, {time}: no task would win rides."
+    low, rides, high = map(round, (plan.rides_low, plan.rides_gained, plan.rides_high))
+    change = counted(abs(rides), "more ride" if rides >= 0 else "ride") + " fewer" * (rides < 0)
+    return f"{vans}, {time}: about {change} ({low:,} to {high:,})."
+
+
 def plan_headline(plan: Plan) -> str:
+    if isinstance(plan, ShiftPlan):
+        return _shift_headline(plan)
     if not plan.moves:
         return f"No vehicle is moved. The average walk is about {plan.walk_before_m:,.0f} m."
     before_m, after_m = plan.walk_before_m, plan.walk_after_m
@@ -131,9 +202,10 @@ def plan_headline(plan: Plan) -> str:
 
 
 def route_in_words(route: Route) -> str:
+    swaps = f"{counted(route.swaps, 'swap')}, " * bool(route.swaps)
     return (
-        f"{counted(route.vehicles, 'vehicle')}, {len(route.stops)} stops, "
-        f"{route.length_km:.1f} km, about {route.minutes:.0f} minutes"
+        f"{counted(route.vehicles, 'vehicle')}, {swaps}{counted(len(route.stops), 'stop')}, "
+        f"{route.length_km:.1f} km, about {route.minutes - route.start_minutes:.0f} minutes"
     )
 
 
@@ -151,7 +223,8 @@ def replay_headline(replay: "Replay") -> str:
 def replay_table(replay: "Replay") -> pd.DataFrame:
     summary = replay.summary()
     is_rival = summary["strategy"] != "plan"
-    leads = map("{:.1f} ± {:.1f} m".format, summary["plan_lead_m"], summary["plan_lead_margin_m"])
+    margins = [f" ± {each:.1f}" * pd.notna(each) for each in summary["plan_lead_margin_m"]]
+    leads = map("{:.1f}{} m".format, summary["plan_lead_m"], margins)
     return pd.DataFrame(
         {
             "Strategy": summary["strategy"].map(STRATEGY_NAMES),

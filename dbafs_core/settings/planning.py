@@ -9,6 +9,7 @@ from dbafs_core.settings.section import Section
 MOST_MOVES = 500
 MOST_VANS = 50
 LONGEST_WALK_M = 2000
+SHORTEST_SHIFT_MINUTES, LONGEST_SHIFT_MINUTES = 10, 720
 
 
 class PlanningSettings(Section):
@@ -31,6 +32,27 @@ class PlanningSettings(Section):
     )
     minutes_per_vehicle: float = Field(
         default=2, ge=0, le=60, description="Time to load one vehicle, and again to unload it."
+    )
+    shift_minutes: int = Field(
+        default=90,
+        ge=SHORTEST_SHIFT_MINUTES,
+        le=LONGEST_SHIFT_MINUTES,
+        description="Each van's time in a shift plan on the Rebalancing page.",
+    )
+    van_batteries: int = Field(
+        default=0, ge=0, le=MOST_MOVES, description="Charged batteries that each van sets out with."
+    )
+    minutes_per_swap: float = Field(default=2, ge=0, le=60, description="Time to swap one battery.")
+    fare: float | None = Field(
+        default=None, gt=0, description="What a ride earns, in the currency of van_hour_cost."
+    )
+    van_hour_cost: float | None = Field(
+        default=None, gt=0, description="What a van and its crew cost for an hour."
+    )
+    minimums: tuple[str, ...] = Field(
+        default=(),
+        description='The fewest vehicles that a shift leaves in a district, as "NAME=COUNT". '
+        'The name "*" means every district.',
     )
     depot_lat: float | None = Field(
         default=None, ge=-90, le=90, description="Where vans start and end. Unset: the centre."

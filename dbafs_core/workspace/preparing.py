@@ -24,12 +24,14 @@ def prepare_pages(city: City, progress: Progress = silent) -> tuple[str, ...]:
     from dbafs_core.workspace.services.clustering import Clustering
     from dbafs_core.workspace.services.demand import Demand
     from dbafs_core.workspace.services.periodicity import Periodicity
+    from dbafs_core.workspace.services.planning import Planning
     from dbafs_core.workspace.services.regimes import Regimes
 
     pages = {
         "Clusters": city.service(Clustering).prepare,
         "Periodicity": city.service(Periodicity).prepare,
         "Demand": city.service(Demand).prepare,
+        "Rebalancing": city.service(Planning).prepare,
         "Regimes": city.service(Regimes).prepare,
     }
     notes = []

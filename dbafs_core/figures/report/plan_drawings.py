@@ -10,15 +10,18 @@ from dbafs_core.figures import rebalancing as look
 from dbafs_core.figures.report.canvas import WIDTH_IN, Panel
 from dbafs_core.figures.report.maps import PrintMap
 from dbafs_core.figures.style import ACCENT, INK, MUTED, ramp
-from dbafs_core.planning.rebalancing.exports import route_path
 from dbafs_core.planning.rebalancing.plan import Plan, Route
+from dbafs_core.planning.shift.plan import ShiftPlan
 
 MOST_VANS_IN_LEGEND = 7
 
 
 def draw_plan(plan: Plan, panel: Panel) -> None:
-    _routes(panel, (0, 0.2, 4.3, 3.2), plan, plan.routes, "Routes")
-    _gain(panel, plan)
+    _routes(panel, (0, 0.2, 4.3, 3.2), plan, plan.routes, "Routes", look.routes_view(plan))
+    if isinstance(plan, ShiftPlan):
+        _rides(panel, plan)
+    else:
+        _gain(panel, plan)
     top_m, sites = look.walk_scale_m(plan), plan.situation.sites
     territory, order = plan.situation.territory, np.argsort(plan.walks_before_m)
     sizes = (1 + 4.5 * look.dot_sizes(plan)[order]) ** 2
@@ -31,13 +34,13 @@ def draw_plan(plan: Plan, panel: Panel) -> None:
         paper.dots(sites.lat[order], sites.lon[order], c=colours, s=sizes)
         if not left:
             paper.ramp("Expected walk (m); larger dots have more demand", top_m, look.WALK_COLOURS)
-    drops = np.reshape([stop.place for stop in plan.stops if not stop.collects], (-1, 2))
+    drops = np.reshape([stop.place for stop in plan.stops if stop.action == "drop"], (-1, 2))
     paper.dots(*drops.T, s=45, facecolors="none", edgecolors=INK, linewidths=0.6)
     paper.legend([("Drop", INK, "ring")])
 
 
 def draw_round(plan: Plan, route: Route, panel: Panel) -> None:
-    view = shapely.multipoints([place[::-1] for place in route_path(plan, route)])
+    view = shapely.multipoints(route.path[:, ::-1])
     _routes(panel, (0, 0, WIDTH_IN, 3.3), plan, [route], "", view)
 
 
@@ -51,20 +54,33 @@ def _routes(
 ) -> None:
     territory = plan.situation.territory
     paper = PrintMap(panel, box, territory.area, territory.plane, title, view)
-    entries = [("Collect", look.COLLECT_COLOUR, "o"), ("Drop", look.DROP_COLOUR, "s")]
+    entries = [
+        (name, colour, "s" if name == "Drop" else "o") for name, colour in look.action_legend(plan)
+    ]
     entries.append(("Depot", INK, "s"))
     if zones := look.no_parking_inside(plan):
         paper.shapes([zones], facecolors=look.NO_PARKING_COLOUR, edgecolors="none", alpha=0.3)
         entries.append(("No parking", f"{look.NO_PARKING_COLOUR}4d", "s"))
     for route in routes:
-        lat, lon = np.transpose(route_path(plan, route))
+        lat, lon = route.path.T
         paper.line(lat, lon, look.van_colour(route.van))
         for stop in route.stops:
             colour = look.stop_colour(stop)
-            paper.badge(*stop.place, str(stop.number), colour, square=not stop.collects)
+            paper.badge(*stop.place, str(stop.number), colour, square=stop.action == "drop")
     paper.badge(*plan.depot, "D", INK, square=True)
     vans = [(f"Van {each.van}", look.van_colour(each.van), "-") for each in routes]
     paper.legend(entries + vans[:MOST_VANS_IN_LEGEND])
+
+
+def _rides(panel: Panel, plan: ShiftPlan) -> None:
+    axes, curve = panel.axes(4.95, 0.2, 1.9, 2.75), plan.curve
+    axes.plot(curve["van_hours"], curve["rides"], color=ACCENT, linewidth=1.4)
+    spread = [[plan.rides_gained - plan.rides_low], [plan.rides_high - plan.rides_gained]]
+    axes.errorbar(
+        plan.van_hours, plan.rides_gained, np.abs(spread), fmt="o", color=ACCENT, label="This plan"
+    )
+    axes.set(title="Rides by van time", xlabel="Van-hours", ylabel="More rides")
+    axes.legend(loc="upper left")
 
 
 def _gain(panel: Panel, plan: Plan) -> None:

@@ -13,6 +13,7 @@ from dbafs_core.planning.outlook.cell_demand import PickupRecord
 from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_core.planning.rebalancing.plan import Plan, Route, Stop
 from dbafs_core.planning.rebalancing.situation import Period
+from dbafs_core.planning.shift.plan import ShiftPlan
 from dbafs_core.words import counted
 
 TITLES = {
@@ -65,7 +66,7 @@ def outlook_section(outlook: Outlook) -> Section:
     lead = f"{texts.outlook_headline(outlook)} The worst hours start at {', '.join(hours)}."
     description = "Maps of pick-ups at risk and of the expected walk, and demand over the day"
     drawing = Drawing(partial(drawings.draw_outlook, outlook, places), 5.3, description)
-    notes = [*outlook.notes, f"Forecast method: {outlook.method}. {texts.OUTLOOK_BASIS}"]
+    notes = [*outlook.notes, f"Forecast method: {outlook.method}. {outlook.basis}"]
     return Section(
         "outlook",
         TITLES["outlook"],
@@ -79,13 +80,14 @@ def outlook_section(outlook: Outlook) -> Section:
 
 def plan_section(plan: Plan) -> Section:
     lead = (
-        f"The plan serves {texts.target_in_words(plan.period, plan.timezone)}. "
-        f"{texts.plan_headline(plan)} Walks are averaged over the places where people rent."
+        f"The plan is for {texts.plan_period(plan)}. "
+        f"{' '.join([texts.plan_headline(plan), *texts.plan_details(plan)])} "
+        "Walks are averaged over the places where people rent."
     )
-    table = plan.route_table()
+    table = plan.route_table().drop(columns="swaps")
     table.columns = pd.Index(["Van", "Vehicles", "Stops", "Drive (km)", "Time (minutes)"])
     table["Drive (km)"] = table["Drive (km)"].map("{:.1f}".format)
-    description = "The vans' routes, the gain by number of moves, and the walk before and after"
+    description = "The vans' routes, the gain for more or less work, and the walk before and after"
     drawing = Drawing(partial(plan_drawings.draw_plan, plan), 7.25, description)
     shown = table if plan.routes else None
     return Section(
@@ -107,21 +109,30 @@ def shortage_section(outlook: Outlook, period: Period) -> Section:
 
 
 def driver_sheet(plan: Plan, route: Route) -> Section:
-    table, start = texts.stops_table(route.stops), plan.period.start.tz_convert(plan.timezone)
+    table, finish = texts.stops_table(route.stops), plan.period.start
+    if isinstance(plan, ShiftPlan):
+        finish = plan.started + pd.Timedelta(minutes=plan.request.minutes)
     table.insert(0, "Done", "☐")
-    table["Vehicles to collect"] = [_vehicle_list(stop) for stop in route.stops]
+    if "Place" in table:
+        table["Place"] = (table["Place"] + "\n" + table.pop("Position")).str.strip()
+    table["Vehicles"] = [_vehicle_list(stop) for stop in route.stops]
+    start = "Start and end" if route.start == plan.depot else "Go on from your last stop, and end"
+    batteries = f" Take at least {route.swaps} charged batteries." * (route.swaps > 1)
     lead = (
-        f"{texts.route_in_words(route)}. Start and end at the depot, "
-        f"{texts.position(*plan.depot)}. Aim to finish by {start:%a %H:%M}."
+        f"{texts.route_in_words(route)}. {start} at the depot, {texts.position(*plan.depot)}. "
+        f"Aim to finish by {finish.tz_convert(plan.timezone):%a %H:%M}.{batteries}"
+    )
+    straight = " Lines and distances are straight, not roads." * (
+        plan.situation.roads.name == "line"
     )
     notes = [
         f"Positions are as of {in_words(plan.situation.fleet.time, plan.timezone)}. If a vehicle "
-        "has gone, take another from the same spot, or leave out your last drop. Lines and "
-        "distances are straight, not roads."
+        f"has gone, take another from the same spot, or leave out your last drop.{straight}"
     ]
     drawing = Drawing(partial(plan_drawings.draw_round, plan, route), 3.6, "The van's route")
     return Section(f"van-{route.van}", f"Van {route.van}", lead, drawing, table, notes)
 
 
 def _vehicle_list(stop: Stop) -> str:
-    return "\n".join(each.id or "any" for each in stop.vehicles) if stop.collects else ""
+    named = stop.action in ("collect", "swap")
+    return "\n".join(each.id or "any" for each in stop.vehicles) if named else ""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
@@ -10,6 +11,7 @@ from dbafs_core.arrays import FloatArray
 from dbafs_core.clustering import Clusters
 from dbafs_core.errors import DbafsError
 from dbafs_core.geography import Grid, make_grid
+from dbafs_core.geography.names import PlaceNames
 from dbafs_core.geography.overlap import clipped, holds
 from dbafs_core.planning.territory import bearing_in_words
 
@@ -21,7 +23,10 @@ GRAZING_DEGREES = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class OutlookCells:
-    """`lat` and `lon` are a cell's centre or, where that is outside the area, a point inside."""
+    """`lat` and `lon` are a cell's centre or, where that is outside the area, a point inside.
+
+    `names` say where it lies from the centre, and `place_names` what streets and districts call it.
+    """
 
     grid: Grid
     area: shapely.Geometry
@@ -29,6 +34,11 @@ class OutlookCells:
     lat: FloatArray
     lon: FloatArray
     names: NDArray[np.object_]
+    place_names: list[str]
+
+    def table(self) -> pd.DataFrame:
+        columns = {"place": self.names, "name": self.place_names, "lat": self.lat, "lon": self.lon}
+        return pd.DataFrame({"cell": np.arange(len(self.grid)), **columns})
 
 
 def cell_sizes_m(clusters: Clusters) -> list[float]:
@@ -38,15 +48,25 @@ def cell_sizes_m(clusters: Clusters) -> list[float]:
     return [size_m / n for n in (1, *finer)]
 
 
-def lay_cells(clusters: Clusters, cell_size_m: float | None = None) -> OutlookCells:
-    grid, area = _grid(clusters, cell_size_m), clusters.area
+def outlook_cells(clusters: Clusters, cell_size_m: float | None, names: PlaceNames) -> OutlookCells:
+    grid = clusters.grid
+    centre_xy = np.average(grid.centres_xy, axis=0, weights=clusters.cell_pickups + 1e-9)
+    return lay_cells(_grid(clusters, cell_size_m), clusters.area, centre_xy, names)
+
+
+def lay_cells(
+    grid: Grid, area: shapely.Geometry, centre_xy: FloatArray, names: PlaceNames
+) -> OutlookCells:
+    """`centre_xy`, on the grid's plane, is where such names as "1.2 km NE" count from."""
     # The margin leaves something of a cell that only grazes the area.
     shapes = clipped(grid.polygons, area, GRAZING_DEGREES)
     shapes = np.where(shapely.is_empty(shapes), grid.polygons, shapes)
     centres = shapely.points(grid.lon, grid.lat)
     points = np.where(holds(area, grid.lon, grid.lat), centres, shapely.point_on_surface(shapes))
     lat, lon = shapely.get_y(points), shapely.get_x(points)
-    return OutlookCells(grid, area, shapes, lat, lon, _names(clusters, lat, lon))
+    offsets = np.column_stack(grid.plane.to_xy(lat, lon)) - centre_xy
+    bearings = np.array([bearing_in_words(*each) for each in offsets], dtype=object)
+    return OutlookCells(grid, area, shapes, lat, lon, bearings, names.of(lat, lon))
 
 
 def _grid(clusters: Clusters, cell_size_m: float | None) -> Grid:
@@ -61,11 +81,3 @@ def _grid(clusters: Clusters, cell_size_m: float | None) -> Grid:
             f"wide, not {cell_size_m:g}."
         )
     return make_grid(clusters.area, cell_size_m, coarse.crs)
-
-
-def _names(clusters: Clusters, lat: FloatArray, lon: FloatArray) -> NDArray[np.object_]:
-    """Such as "1.2 km NE", as seen from the centre of the pick-ups."""
-    grid = clusters.grid
-    centre = np.average(grid.centres_xy, axis=0, weights=clusters.cell_pickups + 1e-9)
-    offsets = np.column_stack(grid.plane.to_xy(lat, lon)) - centre
-    return np.array([bearing_in_words(*each) for each in offsets], dtype=object)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import BoolArray, FloatArray
-from dbafs_core.clock import TimeLike, in_words, to_utc
+from dbafs_core.clock import TimeLike, in_words, iso, to_utc
 from dbafs_core.errors import DbafsError
+from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.planning.outlook.cells import OutlookCells
 from dbafs_core.planning.pickup_rates import HOUR
 
@@ -17,11 +18,26 @@ FAR_SERIES_M = 150
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """Arrays have shape (cells, times). `chance_of_none` is for a walk of `within_m`."""
+    """Every cell over the day after `now`. Arrays have shape (cells, times).
+
+    Attributes
+    ----------
+    metric : str
+        How walks are measured: "line" or "streets".
+    times : pandas.DatetimeIndex
+        The steps, in UTC.
+    walk_m : numpy.ndarray
+        The forecast distance from the cell's centre to the nearest vehicle.
+    chance_of_none : numpy.ndarray
+        The chance that it exceeds `within_m`.
+    notes : tuple of str
+        Where the pick-ups come from, and why the outlook deserves less trust than usual.
+    """
 
     now: pd.Timestamp
     timezone: str
     method: str
+    metric: str
     cells: OutlookCells
     times: pd.DatetimeIndex
     within_m: float
@@ -32,16 +48,28 @@ class Outlook:
 
     @property
     def at_risk_per_hour(self) -> FloatArray:
+        """The expected pick-ups times the chance of no vehicle."""
         return self.pickups_per_hour * self.chance_of_none
 
     @property
     def step(self) -> pd.Timedelta:
+        """The time between two steps."""
         return self.times[1] - self.times[0]
 
     @property
     def worst_time(self) -> pd.Timestamp:
         """When the city as a whole has most pick-ups at risk."""
         return self.times[int(np.argmax(self.at_risk_per_hour.sum(axis=0)))]
+
+    @property
+    def basis(self) -> str:
+        """What the outlook takes for granted."""
+        walks = "follow the streets" if self.metric == "streets" else "are straight lines"
+        return (
+            "Pick-ups at risk are the expected pick-ups times the chance of no vehicle within the "
+            f"chosen walk of the cell's centre. Walks {walks}. Pick-ups are seen only where "
+            "vehicles stood, so they understate demand where those are scarce."
+        )
 
     def index_of(self, time: TimeLike) -> int:
         """The step nearest to `time`."""
@@ -57,7 +85,7 @@ class Outlook:
         """A row for each cell."""
         index = self.index_of(time)
         names = "walk_m", "chance_of_none", "pickups_per_hour", "at_risk_per_hour"
-        return self._places().assign(**{name: getattr(self, name)[:, index] for name in names})
+        return self.cells.table().assign(**{name: getattr(self, name)[:, index] for name in names})
 
     def table(self) -> pd.DataFrame:
         """A row for each local time and cell."""
@@ -71,7 +99,7 @@ class Outlook:
         during = self._during(start, end)
         pickups = self.pickups_per_hour[:, during] * (self.step / HOUR)
         at_risk = pickups * self.chance_of_none[:, during]
-        table = self._places().assign(
+        table = self.cells.table().assign(
             at_risk=at_risk.sum(axis=1),
             pickups=pickups.sum(axis=1),
             walk_m=np.average(self.walk_m[:, during], axis=1, weights=pickups),
@@ -99,16 +127,26 @@ class Outlook:
         hours = steps.drop(columns="time").groupby(hour).mean().reset_index()
         return hours.nlargest(count, "at_risk").reset_index(drop=True)
 
+    def as_json(self, top: int = 10) -> JsonObject:
+        """What `dbafs outlook --json` prints, with the `top` places and hours."""
+        return json_object(
+            {
+                "now": iso(self.now, self.timezone),
+                "method": self.method,
+                "metric": self.metric,
+                "within_m": self.within_m,
+                "cell_size_m": self.cells.grid.cell_size_m,
+                "places": self.worst_places(top).to_dict("records"),
+                "hours": self.worst_hours(top).to_dict("records"),
+                "notes": self.notes,
+            }
+        )
+
     def _during(self, start: pd.Timestamp | None, end: pd.Timestamp | None) -> BoolArray:
         first = 0 if start is None else self.index_of(start)
         stop = len(self.times) if end is None else int(self.times.searchsorted(end))
         steps = np.arange(len(self.times))
         return (steps >= first) & (steps < max(stop, first + 1))
-
-    def _places(self) -> pd.DataFrame:
-        cells = self.cells
-        columns = {"place": cells.names, "lat": cells.lat, "lon": cells.lon}
-        return pd.DataFrame({"cell": np.arange(len(cells.grid)), **columns})
 
 
 def borrowed_series_note(offset_m: FloatArray) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ TOLERANCE_M = 1e-9
 
 @dataclass(frozen=True)
 class Problem:
-    """A fleet, the sites open for drops, and the demand; coordinates in metres.
+    """A fleet, the sites open for drops, and the demand, all located by the demand's metric.
 
     `reluctance_m` is what collecting each vehicle costs besides its hole, in metres of mean walk;
     it is infinite for a vehicle that must stay. `pinned` lists sites that must get a vehicle, once
@@ -24,10 +24,10 @@ class Problem:
     """
 
     demand: DemandPoints
-    vehicle_xy: FloatArray
+    vehicles: FloatArray
     vehicle_chance: FloatArray
     reluctance_m: FloatArray
-    site_xy: FloatArray
+    sites: FloatArray
     dropped_chance: float
     pinned: Sequence[int] = ()
 
@@ -82,8 +82,8 @@ class _Search:
     """The fleet as a plan in the making leaves it."""
 
     def __init__(self, problem: Problem) -> None:
-        self.vehicles = Spots(problem.demand, problem.vehicle_xy, problem.vehicle_chance)
-        self.sites = Spots(problem.demand, problem.site_xy, problem.dropped_chance)
+        self.vehicles = Spots(problem.demand, problem.vehicles, problem.vehicle_chance)
+        self.sites = Spots(problem.demand, problem.sites, problem.dropped_chance)
         self.reluctance_m = problem.reluctance_m
         self.movable = np.isfinite(problem.reluctance_m)
         self.field = WalkField(problem.demand)

@@ -1,4 +1,4 @@
-"""The solver's order of visits as routes that a driver can follow."""
+"""A solver's order of tasks as routes that a driver can follow."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from dbafs_core.geography import great_circle_m
-from dbafs_core.planning.rebalancing.plan import Move, Route, Stop, Vehicle
+from dbafs_core.geography.roads import Legs, Roads
+from dbafs_core.planning.rebalancing.plan import Action, Move, Route, Stop, Vehicle
 from dbafs_core.planning.rebalancing.routing import Vans, pair_visits, route_vans
-from dbafs_core.planning.territory import Place, Territory, bearing_in_words
+from dbafs_core.planning.rebalancing.situation import Situation
+from dbafs_core.planning.territory import Place, bearing_in_words
 
-# Vehicles this close are fetched on foot from one stop.
+# Vehicles this close are reached on foot from one stop.
 SAME_STOP_M = 40
+WALKING_M_PER_MINUTE = 80
+LOADING: dict[Action, int] = {"collect": 1, "load": 1, "drop": -1, "swap": 0}
 
 
 @dataclass(frozen=True)
@@ -21,69 +25,121 @@ class Drop:
 
 
 @dataclass(frozen=True)
-class _Handling:
-    """One vehicle going on or off the van."""
+class Handling:
+    """What is done to one vehicle, and how long that takes."""
 
-    collects: bool
+    action: Action
     place: Place
     vehicle: Vehicle
+    minutes: float
     pinned: bool = False
 
-    def shares_stop_with(self, first: "_Handling") -> bool:
-        reach_m = SAME_STOP_M if self.collects else 0
+    def shares_stop_with(self, first: "Handling") -> bool:
+        reach_m = 0 if self.action == "drop" else SAME_STOP_M
         apart_m = float(great_circle_m(*self.place, *first.place))
-        return self.collects == first.collects and apart_m <= reach_m
+        return self.action == first.action and apart_m <= reach_m
 
 
-def lay_routes(
-    territory: Territory,
+@dataclass(frozen=True)
+class VanStart:
+    """Where a van is, `minutes` after setting out. `aboard` is in the order of loading."""
+
+    place: Place
+    minutes: float = 0
+    aboard: tuple[Vehicle, ...] = ()
+    stops_made: int = 0
+    batteries: int = 0
+
+
+def legs_between(roads: Roads, places: Sequence[Place]) -> Legs:
+    """The drives, with the time to walk from the road to each place and back."""
+    lat, lon = np.transpose(places)
+    metres, minutes = roads.legs(lat, lon)
+    on_foot = roads.off_road_m(lat, lon) / WALKING_M_PER_MINUTE
+    elsewhere = (lat[:, None] != lat) | (lon[:, None] != lon)
+    return Legs(metres, (minutes + on_foot[:, None] + on_foot) * elsewhere)
+
+
+def route_moves(
+    situation: Situation,
     depot: Place,
     vehicles: Sequence[Vehicle],
     drops: Sequence[Drop],
     vans: Vans,
 ) -> tuple[tuple[Route, ...], tuple[Move, ...]]:
-    """The routes, and the moves that follow from their order."""
+    """The shortest routes that make all these moves, and which vehicle then goes where."""
     places = [depot, *(vehicle.place for vehicle in vehicles), *(drop.place for drop in drops)]
-    xy = territory.xy(*np.transpose(places))
-    rounds = route_vans(xy[0], xy[1 : 1 + len(vehicles)], xy[1 + len(vehicles) :], vans)
-    routes, moves = [], []
+    xy, minutes = situation.territory.xy(*np.transpose(places)), vans.minutes_per_vehicle
+    routes = []
+    rounds = route_vans(xy, legs_between(situation.roads, places).minutes, vans)
     for van, visits in enumerate(rounds, start=1):
         carried = {drop: vehicles[collection] for collection, drop in pair_visits(visits)}
-        moves += [Move(vehicle, drops[drop].place, van) for drop, vehicle in carried.items()]
         handlings = [
-            _Handling(True, vehicles[visit.index].place, vehicles[visit.index])
-            if visit.collects
-            else _Handling(
-                False, drops[visit.index].place, carried[visit.index], drops[visit.index].pinned
-            )
-            for visit in visits
+            Handling("collect", vehicles[index].place, vehicles[index], minutes)
+            if collects
+            else Handling("drop", drops[index].place, carried[index], minutes, drops[index].pinned)
+            for collects, index in visits
         ]
-        routes.append(_route(van, territory, depot, handlings, vans))
-    return tuple(routes), tuple(moves)
+        routes.append(lay_route(situation, van, VanStart(depot), handlings, depot))
+    return tuple(routes), moves_of(routes)
 
 
-def _route(
-    van: int, territory: Territory, depot: Place, handlings: list[_Handling], vans: Vans
+def lay_route(
+    situation: Situation, van: int, start: VanStart, handlings: list[Handling], depot: Place
 ) -> Route:
     groups = list(_by_stop(handlings))
-    path = [depot, *(group[0].place for group in groups), depot]
-    legs = np.diff(territory.xy(*np.transpose(path)), axis=0)
-    legs_km = np.linalg.norm(legs, axis=1) / 1000
-    driving_minutes = 60 * legs_km / vans.speed_kmh
-    stops, load, minutes = [], 0, 0.0
+    places = [start.place, *(group[0].place for group in groups), depot]
+    lat, lon = np.transpose(places)
+    metres, driving = (np.diagonal(each, 1) for each in legs_between(situation.roads, places))
+    ways, names = np.diff(situation.territory.xy(lat, lon), axis=0), situation.names.of(lat, lon)
+    stops, load, minutes = [], len(start.aboard), start.minutes
     for index, group in enumerate(groups):
-        first, vehicles = group[0], tuple(handling.vehicle for handling in group)
-        load += len(group) if first.collects else -len(group)
-        minutes += float(driving_minutes[index])
-        leg, pinned = bearing_in_words(*legs[index]), any(each.pinned for each in group)
-        stops.append(
-            Stop(van, index + 1, first.collects, first.place, vehicles, load, leg, minutes, pinned)
+        load += LOADING[group[0].action] * len(group)
+        minutes += float(driving[index])
+        stop = Stop(
+            van=van,
+            number=start.stops_made + index + 1,
+            action=group[0].action,
+            place=group[0].place,
+            name=names[index + 1],
+            vehicles=tuple(handling.vehicle for handling in group),
+            load=load,
+            leg=bearing_in_words(*ways[index], metres=metres[index]),
+            minutes=minutes,
+            pinned=any(handling.pinned for handling in group),
         )
-        minutes += len(group) * vans.minutes_per_vehicle
-    return Route(van, tuple(stops), float(legs_km.sum()), minutes + float(driving_minutes[-1]))
+        stops.append(stop)
+        minutes += sum(handling.minutes for handling in group)
+    length_km, back = float(metres.sum()) / 1000, minutes + float(driving[-1])
+    path = situation.roads.path(lat, lon)
+    return Route(van, start.place, tuple(stops), length_km, start.minutes, back, path)
 
 
-def _by_stop(handlings: list[_Handling]) -> Iterator[list[_Handling]]:
+def moves_of(routes: Sequence[Route]) -> tuple[Move, ...]:
+    moves = []
+    for route in routes:
+        loaded = {
+            each: stop.minutes
+            for stop in route.stops
+            if LOADING[stop.action] > 0
+            for each in stop.vehicles
+        }
+        moves += [
+            Move(
+                each,
+                stop.place,
+                route.van,
+                min(loaded.get(each, route.start_minutes), stop.minutes),
+                stop.minutes,
+            )
+            for stop in route.stops
+            if stop.action == "drop"
+            for each in stop.vehicles
+        ]
+    return tuple(moves)
+
+
+def _by_stop(handlings: list[Handling]) -> Iterator[list[Handling]]:
     group = handlings[:1]
     for handling in handlings[1:]:
         if not handling.shares_stop_with(group[0]):

@@ -1,14 +1,14 @@
 """Order the collections and drops for each van, with OR-Tools.
 
 Vehicles are interchangeable, so any collected vehicle may serve any drop. Vans leave the depot
-empty and come back empty. Distances are straight lines.
+empty and come back empty.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.errors import DbafsError
@@ -27,29 +27,26 @@ class Vans:
 
     count: int
     capacity: int
-    speed_kmh: float = 15.0
     minutes_per_vehicle: float = 2.0
 
 
-@dataclass(frozen=True)
-class Visit:
-    """One vehicle loaded or unloaded; `index` counts within the collections or the drops."""
+class Visit(NamedTuple):
+    """One vehicle loaded or unloaded; `number` counts within the collections or the drops."""
 
     collects: bool
-    index: int
+    number: int
 
 
-def route_vans(
-    depot_xy: FloatArray, collect_xy: FloatArray, drop_xy: FloatArray, vans: Vans
-) -> list[list[Visit]]:
-    """The visits of each van that has work, in order. There are as many drops as collections."""
-    moves = len(collect_xy)
+def route_vans(xy: FloatArray, drive_minutes: FloatArray, vans: Vans) -> list[list[Visit]]:
+    """The visits of each van that has work, in order.
+
+    The places are the depot, the collections, and as many drops.
+    """
+    moves = len(xy) // 2
     if moves == 0:
         return []
-    # Node 0 is the depot, then come the collections, then the drops.
-    xy = np.vstack([depot_xy, collect_xy, drop_xy])
     loading = np.concatenate([[0], np.ones(moves), -np.ones(moves)]).astype(np.int64)
-    driving_s = cdist(xy, xy) / (vans.speed_kmh / 3.6)
+    driving_s = 60 * drive_minutes
     seconds = np.rint(driving_s + 60 * vans.minutes_per_vehicle * np.abs(loading)).astype(np.int64)
     count, capacity = min(vans.count, moves), min(vans.capacity, moves)
     starts = int(np.clip(MOVES_OVER_ALL_STARTS // moves, 1, min(moves, MOST_STARTS)))
@@ -69,9 +66,9 @@ def pair_visits(visits: list[Visit]) -> list[tuple[int, int]]:
     pairs = []
     for visit in visits:
         if visit.collects:
-            aboard.append(visit.index)
+            aboard.append(visit.number)
         else:
-            pairs.append((aboard.pop(), visit.index))
+            pairs.append((aboard.pop(), visit.number))
     return pairs
 
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.spatial import KDTree
 
 from dbafs_core.arrays import FloatArray
+from dbafs_core.geography.line import LINE
+from dbafs_core.geography.metric import Metric
 
 # Radii at which the chance of no vehicle is kept. A walk counts as at most the last of them.
 RING_EDGES_M = np.concatenate(
@@ -26,34 +27,36 @@ MOST_CERTAIN = 0.99
 
 @dataclass(frozen=True)
 class DemandPoints:
-    """Where people will look for a vehicle; coordinates are metres on a local plane.
+    """Where people will look for a vehicle, as the `metric` locates them.
 
     `no_newcomer` is (points, rings): the chance that no vehicle parked after the plan was made
     stands within each of `RING_MIDDLES_M`.
     """
 
-    xy: FloatArray
+    located: FloatArray
     pickups: FloatArray
     no_newcomer: FloatArray
+    metric: Metric = LINE
 
     @classmethod
-    def without_newcomers(cls, xy: FloatArray, pickups: FloatArray) -> "DemandPoints":
-        return cls(xy, pickups, np.ones((len(xy), len(RING_MIDDLES_M))))
+    def without_newcomers(cls, located: FloatArray, pickups: FloatArray) -> "DemandPoints":
+        return cls(located, pickups, np.ones((len(located), len(RING_MIDDLES_M))))
 
 
 class Spots:
     """Places where a vehicle stands or could stand, with its chance of still being there."""
 
-    def __init__(self, demand: DemandPoints, xy: FloatArray, chance: FloatArray | float) -> None:
-        self.chance = np.minimum(np.broadcast_to(chance, len(xy)), MOST_CERTAIN)
+    def __init__(
+        self, demand: DemandPoints, located: FloatArray, chance: FloatArray | float
+    ) -> None:
+        self.chance = np.minimum(np.broadcast_to(chance, len(located)), MOST_CERTAIN)
         rings = len(RING_MIDDLES_M)
-        pairs = KDTree(xy).sparse_distance_matrix(
-            KDTree(demand.xy), float(RING_MIDDLES_M[-1]), output_type="ndarray"
-        )
+        pairs = demand.metric.pairs_within(located, demand.located, float(RING_MIDDLES_M[-1]))
         # One entry for each demand point in reach, in the column of the first ring that holds it.
-        column = pairs["j"] * rings + np.searchsorted(RING_MIDDLES_M, pairs["v"])
+        column = pairs.targets * rings + np.searchsorted(RING_MIDDLES_M, pairs.metres)
         self.reach = csr_array(
-            (np.ones(len(pairs)), (pairs["i"], column)), shape=(len(xy), len(demand.xy) * rings)
+            (np.ones(len(column)), (pairs.origins, column)),
+            shape=(len(located), len(demand.located) * rings),
         )
 
     def __len__(self) -> int:

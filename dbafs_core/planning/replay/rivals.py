@@ -13,10 +13,10 @@ from dbafs_core.planning.rebalancing.situation import Situation
 
 @dataclass(frozen=True, eq=False)
 class Relocation:
-    """Rows of the fleet, and where each of them goes, in metres."""
+    """Rows of the fleet, and where each of them goes: (moves, 2) of latitude and longitude."""
 
     rows: IntArray
-    to_xy: FloatArray
+    to: FloatArray
 
 
 NOTHING = Relocation(np.empty(0, dtype=np.int64), np.empty((0, 2)))
@@ -27,8 +27,9 @@ def at_random(
 ) -> Relocation:
     """Any vehicles, to any of the sites where pick-ups have been seen."""
     rows = random.permutation(np.flatnonzero(situation.collectable(request.operator)))
-    open_xy = situation.sites.xy[situation.sites.allows_drop]
-    return _as_many_as_possible(rows[: request.moves], random.permutation(open_xy))
+    sites = situation.sites
+    open_sites = np.column_stack([sites.lat, sites.lon])[sites.allows_drop]
+    return _as_many_as_possible(rows[: request.moves], random.permutation(open_sites))
 
 
 def idle_to_busy(situation: Situation, request: PlanRequest, grid: Grid) -> Relocation:
@@ -41,10 +42,12 @@ def idle_to_busy(situation: Situation, request: PlanRequest, grid: Grid) -> Relo
     # Each cell's busiest site: on Freiburg that makes a stronger rival than the cell's middle.
     ranked = table[sites.allows_drop].sort_values(["in_cell", "pickups"], ascending=False)
     chosen = ranked.drop_duplicates("cell").index
-    return _as_many_as_possible(rows[: request.moves], sites.xy[chosen])
+    return _as_many_as_possible(
+        rows[: request.moves], np.column_stack([sites.lat, sites.lon])[chosen]
+    )
 
 
-def _as_many_as_possible(rows: IntArray, targets_xy: FloatArray) -> Relocation:
-    if not len(targets_xy):
+def _as_many_as_possible(rows: IntArray, targets: FloatArray) -> Relocation:
+    if not len(targets):
         return NOTHING
-    return Relocation(rows, targets_xy[np.arange(len(rows)) % len(targets_xy)])
+    return Relocation(rows, targets[np.arange(len(rows)) % len(targets)])

@@ -102,7 +102,7 @@ class Reports:
         city = self._city.settings.city
         sheets = [driver_sheet(plan, route) for route in plan.routes]
         idle = Section("none", "No routes", texts.plan_headline(plan), notes=plan.notes)
-        context = f"For {texts.target_in_words(plan.period, plan.timezone)}"
+        context = f"For {texts.plan_period(plan)}"
         title = f"{city.name}: driver's sheet"
         return Document(
             title,

@@ -20,10 +20,10 @@ def street(demand_at, pickups, vehicles_at, sites_at, **changes):
         "demand": DemandPoints.without_newcomers(
             on_line(demand_at), np.array(pickups, dtype=float)
         ),
-        "vehicle_xy": on_line(vehicles_at),
+        "vehicles": on_line(vehicles_at),
         "vehicle_chance": np.full(len(vehicles_at), 0.7),
         "reluctance_m": np.zeros(len(vehicles_at)),
-        "site_xy": on_line(sites_at),
+        "sites": on_line(sites_at),
         "dropped_chance": 0.7,
     }
     return Problem(**fields | changes)
@@ -32,10 +32,10 @@ def street(demand_at, pickups, vehicles_at, sites_at, **changes):
 def test_the_field_equals_an_enumeration_of_who_is_still_there():
     problem = random_problem(0, vehicles=5)
     field = WalkField(problem.demand)
-    spots = Spots(problem.demand, problem.vehicle_xy, problem.vehicle_chance)
+    spots = Spots(problem.demand, problem.vehicles, problem.vehicle_chance)
     for vehicle in range(5):
         field.add(spots, vehicle)
-    metres = np.minimum(cdist(problem.demand.xy, problem.vehicle_xy), LONGEST_M)
+    metres = np.minimum(cdist(problem.demand.located, problem.vehicles), LONGEST_M)
     enumerated = 0.0
     for there in map(np.array, product([False, True], repeat=5)):
         chance = np.where(there, problem.vehicle_chance, 1 - problem.vehicle_chance).prod()

@@ -7,7 +7,6 @@ import shapely
 
 from dbafs_core import DbafsError, NotReadyError, Workspace
 from dbafs_core.geography import great_circle_m
-from dbafs_core.planning.rebalancing.exports import plan_document
 
 HOUR = pd.Timedelta(hours=1)
 
@@ -89,7 +88,7 @@ def test_nothing_after_now_reaches_a_plan(small_city, copy_of, tmp_path):
     )
     for each in (whole, past):
         each.city.set_area(small_city.clusters().area)
-    first, second = (plan_document(each.planning.plan(6, now=now)) for each in (whole, past))
+    first, second = (each.planning.plan(6, now=now).as_json() for each in (whole, past))
     assert first == second
     assert "little history" in " ".join(first["notes"])
 

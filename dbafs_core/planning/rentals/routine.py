@@ -1,0 +1,111 @@
+"""What happens to a fleet apart from rentals: where vehicles turn up, and what crews do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.planning.rentals.appeal import Appeal
+from dbafs_core.planning.rentals.record import Fate, Record
+from dbafs_core.planning.rentals.slots import SLOTS, STEP_MINUTES, slot_smoother
+from dbafs_core.planning.rentals.spots import Spots
+
+LOW_PCT = 15
+"""Above the level at which vehicles go flat: those within it show when crews come."""
+
+USUAL_DRAIN_PCT = 7.0
+_EITHER_DAY = slot_smoother(0.2, 0.02)
+
+
+@dataclass(frozen=True, eq=False)
+class Routine:
+    """Arrays are by slot, but for `removal_by_spot`.
+
+    Attributes
+    ----------
+    arrivals
+        Every arrival seen, in the order of their `slot`, with `spot`, `appeal` and `placed`.
+    vehicles
+        The usual size of the fleet.
+    removed_per_hour, removal_by_spot
+        How fast a vehicle leaves without a rider, and a factor for each spot.
+    recharged_per_hour
+        How fast crews get to a vehicle whose battery is low.
+    flat_pct, drain_pct
+        The level below which no vehicle is on offer, and what a ride uses. NaN without levels.
+    """
+
+    arrivals: pd.DataFrame
+    vehicles: FloatArray
+    removed_per_hour: FloatArray
+    removal_by_spot: FloatArray
+    recharged_per_hour: FloatArray
+    flat_pct: float
+    drain_pct: float
+
+
+def learn_routine(
+    record: Record, slots: IntArray, spots: Spots, stay_spots: IntArray, appeal: Appeal
+) -> Routine:
+    """`slots` is by step, and `stay_spots` by stay."""
+    spot = stay_spots[record.stay]
+    settled = np.arange(len(slots)) <= np.flatnonzero(record.hours)[-1]
+    rows = np.flatnonzero((spot >= 0) & settled[record.step])
+    step, spot = record.step[rows], spot[rows]
+    # What vanishes during a gap, such as a feed's nightly pause, is gone by its first step.
+    hours, slot = (
+        np.maximum(record.hours, (record.hours == 0) * STEP_MINUTES / 60)[step],
+        slots[step],
+    )
+    removed = record.fate[rows] == Fate.REMOVED
+    removed_per_hour = _per_hour(slot, removed, hours)
+    near = spots.smoother(300)
+    seen, due = (
+        near @ np.bincount(spot, each, len(spots)) + 5
+        for each in (removed, removed_per_hour[slot] * hours)
+    )
+    battery_pct = record.battery_pct[rows]
+    known = battery_pct[np.isfinite(battery_pct)]
+    flat_pct = float(np.quantile(known, 0.002)) if len(known) else np.nan
+    low = battery_pct < flat_pct + LOW_PCT
+    tended = (removed | record.recharged[rows])[low]
+
+    first_sighting = np.zeros(len(record.stays), np.int64)
+    first_sighting[record.stay[::-1]] = np.arange(len(record.stay))[::-1]
+    stays = record.stays.assign(spot=stay_spots, battery_pct=record.battery_pct[first_sighting])
+    new = stays[(stays["first_step"] > 0) & (stays["spot"] >= 0)]
+    by_fleet = appeal.by_fleet[appeal.fleet_classes(new["fleet"].to_numpy())]
+    arrivals = new.assign(
+        slot=slots[new["first_step"] - 1],
+        appeal=by_fleet * appeal.at_charge(new["battery_pct"].to_numpy()),
+    )[["slot", "spot", "appeal", "placed"]]
+    return Routine(
+        arrivals=arrivals.sort_values("slot", kind="stable", ignore_index=True),
+        vehicles=_usual_vehicles(np.bincount(step, minlength=len(slots))[settled], slots[settled]),
+        removed_per_hour=removed_per_hour,
+        removal_by_spot=seen / due,
+        recharged_per_hour=_per_hour(slot[low], tended, hours[low]),
+        flat_pct=flat_pct,
+        drain_pct=_drain_pct(record, new) if len(known) else np.nan,
+    )
+
+
+def _per_hour(slot: IntArray, happened: np.ndarray, hours: FloatArray) -> FloatArray:
+    events, exposure = (np.bincount(slot, each, SLOTS) @ _EITHER_DAY for each in (happened, hours))
+    return events / (exposure + 0.1)
+
+
+def _usual_vehicles(vehicles: IntArray, slots: IntArray) -> FloatArray:
+    """Medians, so that days on which the fleet was withdrawn do not count as usual."""
+    by_slot = pd.Series(vehicles).groupby(slots).median().reindex(range(SLOTS)).to_numpy()
+    by_slot = np.where(np.isnan(by_slot), np.roll(by_slot, 24), by_slot)
+    return pd.Series(by_slot).ffill().bfill().to_numpy()
+
+
+def _drain_pct(record: Record, arrivals: pd.DataFrame) -> float:
+    """Vehicles set out fuller than they come back, whatever the feed calls them then."""
+    set_out = pd.Series(record.battery_pct[record.fate == Fate.RENTED]).mean()
+    came_back = arrivals.loc[~arrivals["placed"] & (arrivals["battery_pct"] < 99), "battery_pct"]
+    drain_pct = set_out - came_back.mean()
+    return float(np.clip(drain_pct, 2, 25)) if np.isfinite(drain_pct) else USUAL_DRAIN_PCT

@@ -1,0 +1,1 @@
+"""Plans for a shift: the tasks and routes that win most rides within each van's time."""

@@ -1,0 +1,94 @@
+"""Puts the forecasts of every cell together with the pick-ups expected there."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from dbafs_core.arrays import FloatArray
+from dbafs_core.clock import TimeLike
+from dbafs_core.geography import Grid
+from dbafs_core.history import FleetChoice
+from dbafs_core.memo import Memo
+from dbafs_core.planning.outlook.cell_demand import compare_on_held_out_days, from_curves
+from dbafs_core.planning.outlook.cells import OutlookCells, outlook_cells
+from dbafs_core.planning.outlook.city_outlook import Outlook, borrowed_series_note
+from dbafs_core.progress import Progress, part
+from dbafs_core.workspace.city import City
+from dbafs_core.workspace.services import demand
+from dbafs_core.workspace.services.forecasting import Forecasting
+from dbafs_core.workspace.services.groundwork import Groundwork
+from dbafs_core.workspace.staleness import stale_notes
+from dbafs_core.workspace.stored import models as stored_models
+
+if TYPE_CHECKING:
+    from dbafs_core.forecasting.results import PlaceForecasts
+
+FITS_BEHIND_AN_OUTLOOK = stored_models.MODELS_KIND, stored_models.CONDITIONS_KIND, demand.KIND
+
+
+class Outlooks:
+    def __init__(self, city: City) -> None:
+        self._city, self._groundwork = city, city.service(Groundwork)
+        self._forecasts, self._outlooks = Memo(4), Memo(8)
+
+    def outlook(
+        self,
+        now: TimeLike | None,
+        method: str | None,
+        within_m: float,
+        size_m: float | None,
+        fleet: FleetChoice,
+        progress: Progress,
+    ) -> Outlook:
+        city = self._city
+        fits = tuple(map(city.store.results.revision, FITS_BEHIND_AN_OUTLOOK))
+        # Data turns stale by the clock alone, with no change of its version.
+        key = self._groundwork.version(), fits, now, method, size_m, fleet, stale_notes(city, now)
+
+        def forecast() -> tuple[OutlookCells, "PlaceForecasts", FloatArray, tuple[str, ...]]:
+            cells = outlook_cells(city.clusters(), size_m, city.place_names())
+            progress("Forecasting every cell", 0.0)
+            found = city.service(Forecasting).forecast_places(
+                cells.lat, cells.lon, now, method, **vars(fleet)
+            )
+            pickups = self._pickups(
+                found.now, fleet, cells.grid, found.times, part(progress, 0.7, 1)
+            )
+            return cells, found, *pickups
+
+        def build() -> Outlook:
+            cells, forecasts, pickups_per_hour, notes = self._forecasts.get(key, forecast)
+            return Outlook(
+                now=forecasts.now,
+                timezone=city.timezone,
+                method=forecasts.method,
+                metric=forecasts.metric,
+                cells=cells,
+                times=forecasts.times,
+                within_m=within_m,
+                walk_m=forecasts.forecast_m,
+                chance_of_none=1 - forecasts.chance_within(within_m),
+                pickups_per_hour=pickups_per_hour,
+                notes=(*forecasts.notes, *borrowed_series_note(forecasts.offset_m), *notes),
+            )
+
+        return self._outlooks.get((key, within_m), build)
+
+    def _pickups(
+        self,
+        now: pd.Timestamp,
+        fleet: FleetChoice,
+        grid: Grid,
+        times: pd.DatetimeIndex,
+        progress: Progress,
+    ) -> tuple[FloatArray, tuple[str, ...]]:
+        """An hour, with a note on their source. Stored curves are those of the whole fleet."""
+        record = self._groundwork.pickup_record(now, fleet, progress)
+        stored = self._city.service(demand.Demand).stored() if fleet == FleetChoice() else None
+        comparison = stored and compare_on_held_out_days(
+            record, stored.grid, stored.curves, stored.end
+        )
+        notes = (comparison.verdict,) if comparison else ()
+        if stored and comparison and comparison.curves_win:
+            return from_curves(record, grid, stored.grid, stored.curves, times), notes
+        return record.rates(grid).per_hour(times), notes

@@ -1,0 +1,78 @@
+"""The model of rentals for a city's fleet at any time: fitted once a day, and kept."""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+
+from dbafs_core.clock import DAY, MINUTES_PER_DAY, WEEK
+from dbafs_core.forecasting.inputs.calendar import Calendar
+from dbafs_core.history import FleetChoice, PositionHistory
+from dbafs_core.memo import Memo
+from dbafs_core.planning.rentals.model import RentalModel
+from dbafs_core.planning.rentals.slots import STEP_MINUTES
+from dbafs_core.progress import Progress, part, silent
+from dbafs_core.workspace.city import City
+from dbafs_core.workspace.stored.rentals import load_model, save_model
+
+MOST_SIGHTINGS = 3_000_000
+"""A large fleet is learned from fewer days, but from a week at least."""
+
+
+class Rentals:
+    def __init__(self, city: City) -> None:
+        self._city = city
+        self._models = Memo(4)
+
+    def model(
+        self, history: PositionHistory, now: pd.Timestamp, progress: Progress = silent
+    ) -> RentalModel:
+        """From the weeks up to the last local midnight before `now`."""
+        start, end = self._period(history, now)
+        return self._models.get(
+            (history, start, end, self._calendar()),
+            lambda: self._stored_or_fitted(history, start, end, progress),
+        )
+
+    def _period(
+        self, history: PositionHistory, now: pd.Timestamp
+    ) -> tuple[pd.Timestamp, pd.Timestamp]:
+        last = history.until(now).last
+        local = last.tz_convert(self._city.timezone)
+        midnight = last - pd.Timedelta(hours=local.hour, minutes=local.minute)
+        end = midnight if midnight - history.first >= WEEK else last
+        vehicles = np.nan_to_num(history.until(end).fleet_size(end - DAY, end).max(), nan=1)
+        days = max(7, MOST_SIGHTINGS // (max(vehicles, 1) * MINUTES_PER_DAY / STEP_MINUTES))
+        days = min(days, 7 * self._city.settings.planning.demand_weeks)
+        return max(history.first, end - days * DAY), end
+
+    def _stored_or_fitted(
+        self, history: PositionHistory, start: pd.Timestamp, end: pd.Timestamp, progress: Progress
+    ) -> RentalModel:
+        city, past, calendar = self._city, history.until(end), self._calendar()
+        kind, fingerprint = _kind(history.fleet), self._fingerprint(past, start, end)
+        if model := load_model(city.store, kind, fingerprint, history.metric, calendar):
+            return model
+        from dbafs_core.planning.rentals.fitting import fit_rentals
+        from dbafs_core.planning.rentals.record import read_record
+
+        progress("Following the vehicles", 0.0)
+        record = read_record(past, city.settings.history, start, end)
+        model = fit_rentals(record, history.metric, calendar, part(progress, 0.4, 1))
+        if not city.read_only and end == self._period(history, history.last)[1]:
+            save_model(city.store, kind, fingerprint, model)
+        return model
+
+    def _fingerprint(self, past: PositionHistory, start: pd.Timestamp, end: pd.Timestamp) -> str:
+        settings = self._city.settings
+        tables = past.timeline(start, end), past.pickups(start, end)
+        rows = b"".join(pd.util.hash_pandas_object(each).to_numpy().tobytes() for each in tables)
+        rules = settings.history, settings.availability, self._calendar(), past.metric.fingerprint
+        return hashlib.sha256(rows + repr(rules).encode()).hexdigest()
+
+    def _calendar(self) -> Calendar:
+        return Calendar.for_country(self._city.timezone, self._city.settings.city.country)
+
+
+def _kind(fleet: FleetChoice) -> str:
+    return "rentals-" + hashlib.sha256(repr(fleet).encode()).hexdigest()[:12]
