@@ -75,7 +75,7 @@ def _draw_errors(workspace: Workspace, first: tuple[int, float], second: tuple[i
         return
     with friendly_errors():
         with widgets.progress_bar() as progress, one_long_job:
-            found = workspace.clustering.compare(first, second, progress=progress)
+            found = workspace.compare_clusters(first, second, progress=progress)
         for column, rmse_m in zip(st.columns(2, gap="medium"), found.rmse_m, strict=True):
             column.metric("Error of dbafs over the next day (RMSE)", f"{rmse_m:.1f} m")
         widgets.answer(found.verdict)

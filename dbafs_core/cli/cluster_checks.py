@@ -57,7 +57,7 @@ def compare_clusters(
     """Score the dbafs method under two choices of k and alpha. Nothing is stored."""
     choices, workspace = (_choice(first), _choice(second)), open_workspace(folder)
     with progress_bar() as progress:
-        found = workspace.clustering.compare(*choices, count=count, progress=progress)
+        found = workspace.compare_clusters(*choices, count=count, progress=progress)
     document = found.as_json()
     line = "k = {k}, alpha = {alpha:g}: RMSE {rmse_m:.1f} m. Clusters: {clusters}."
     lines = [*(line.format(**each) for each in document["choices"]), found.verdict, found.basis]

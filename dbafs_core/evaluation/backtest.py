@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,11 @@ from dbafs_core.clock import iso
 from dbafs_core.errors import DbafsError
 from dbafs_core.evaluation.kinds import Kind
 from dbafs_core.evaluation.scores import bootstrap_interval, certain_crps_m, score_each
+from dbafs_core.geography.frames import point_frame
 from dbafs_core.json_values import JsonObject, json_object
+
+if TYPE_CHECKING:
+    import geopandas
 
 Source = Literal["sampled", "given", "study"]
 Measure = Literal["crps_m", "rmse_m"]
@@ -143,6 +147,10 @@ class Backtest:
     def request_errors_m(self) -> pd.DataFrame:
         """Whichever of `request_rmse_m` and `request_crps_m` the methods are ranked by."""
         return self.request_rmse_m if self.ranked_by == "rmse_m" else self.request_crps_m
+
+    def to_geodataframe(self) -> "geopandas.GeoDataFrame":
+        """A point in WGS 84 for each of the `requests`, with its `request_errors_m` by method."""
+        return point_frame(self.requests).assign(**dict(self.request_errors_m.items()))
 
     def scores(self) -> pd.DataFrame:
         """Sum up each method.

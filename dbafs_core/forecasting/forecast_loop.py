@@ -72,7 +72,9 @@ class ForecastLoop:
         has_positions = isinstance(self.context.gatherer.history, PositionHistory)
         offset_m = np.zeros(len(lat)) if has_positions else requests.evidence.offset_m
         notes, times = tuple(self._notes(requests, past, method)), _lag_times(requests)
-        return PlaceForecasts(now, method, self.models.metric, times, distribution, offset_m, notes)
+        return PlaceForecasts(
+            now, method, self.models.metric, times, distribution, offset_m, notes, lat, lon
+        )
 
     def distributions(
         self, requests: pd.DataFrame, methods: Sequence[str], progress: Progress = silent

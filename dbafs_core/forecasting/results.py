@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,11 @@ from dbafs_core.errors import DbafsError
 from dbafs_core.forecasting.intervals.distribution import Distribution
 from dbafs_core.forecasting.nearby import Nearby
 from dbafs_core.forecasting.reasons import reason_in_words
+from dbafs_core.geography.frames import point_frame
 from dbafs_core.json_values import JsonObject, json_object
+
+if TYPE_CHECKING:
+    import geopandas
 
 DEFAULT_WALK_M = 300.0
 VEHICLES_IN_JSON = 5
@@ -107,6 +112,10 @@ class Forecast:
         """
         return self.vehicles.at(self.times.get_loc(self.time) + 1)
 
+    def nearby_geodataframe(self) -> "geopandas.GeoDataFrame":
+        """`nearby`, with a point in WGS 84 for each vehicle."""
+        return point_frame(self.nearby)
+
     @property
     def reason(self) -> str:
         """A sentence on the vehicle that matters most. Empty unless the method is `fleet`."""
@@ -183,6 +192,8 @@ class PlaceForecasts:
     method, metric : str
     notes : tuple of str
         Why they deserve less trust than usual.
+    lat, lon : numpy.ndarray
+        The places, in degrees.
     """
 
     now: pd.Timestamp
@@ -192,6 +203,8 @@ class PlaceForecasts:
     distribution: Distribution
     offset_m: FloatArray
     notes: tuple[str, ...]
+    lat: FloatArray
+    lon: FloatArray
 
     @property
     def forecast_m(self) -> FloatArray:
@@ -205,6 +218,21 @@ class PlaceForecasts:
     def chance_within(self, walk_m: float) -> FloatArray:
         """The probability of a vehicle within so many metres."""
         return self.distribution.chance_within(walk_m)
+
+    def to_geodataframe(self) -> "geopandas.GeoDataFrame":
+        """A point in WGS 84 for each place and lag.
+
+        The columns are `place` (from 0), `time` (UTC), `lat`, `lon`, `forecast_m`, `lower_80`,
+        `upper_80`, `lower_95` and `upper_95`.
+        """
+        place, lag = np.indices(self.forecast_m.shape).reshape(2, -1)
+        table = pd.DataFrame({"place": place, "time": self.times[lag]})
+        table["lat"], table["lon"] = self.lat[place], self.lon[place]
+        table["forecast_m"] = self.forecast_m.ravel()
+        for percent in (80, 95):
+            lower_m, upper_m = self.bounds_m(percent / 100)
+            table[f"lower_{percent}"], table[f"upper_{percent}"] = lower_m.ravel(), upper_m.ravel()
+        return point_frame(table)
 
 
 def long_table(

@@ -24,6 +24,7 @@ from dbafs_core.workspace.status import DataSpan, Status, read_status
 from dbafs_core.workspace.updating import Updated, update
 
 if TYPE_CHECKING:
+    from dbafs_core.evaluation.cluster_choices import ClusterComparison
     from dbafs_core.forecasting.fitting.models import FittedModels
     from dbafs_core.forecasting.results import Forecast
     from dbafs_core.workspace.data.imports import Imports
@@ -400,6 +401,40 @@ class Workspace:
         if not isinstance(history, PositionHistory):
             return None
         return history.snapshot_at(history.last if time is None else self.city.time(time))
+
+    def compare_clusters(
+        self,
+        first: tuple[int, float],
+        second: tuple[int, float],
+        *,
+        count: int = 200,
+        progress: Progress = silent,
+    ) -> "ClusterComparison":
+        """Score the `dbafs` method under two choices of k and alpha. Nothing is stored.
+
+        Each choice's models are fitted as the model loop would, and forecast the day after the
+        same requests: the study's own, or else clicks. If the stored fit has left no day unseen,
+        the last week is held out and both choices are clustered again without it.
+
+        Parameters
+        ----------
+        first, second : (int, float)
+            k and alpha.
+        count : int
+            How many requests to score.
+        progress : callable, optional
+            Told what is being done, and the share that is finished.
+
+        Raises
+        ------
+        NotReadyError
+            If there is no fit, or nothing to score it on.
+        DbafsError
+            If a k or an alpha is out of range.
+        """
+        from dbafs_core.workspace.services.cluster_comparison import Comparing
+
+        return self.city.service(Comparing).run(first, second, count, progress)
 
     def apply_clusters(self, k: int, alpha: float, *, progress: Progress = silent) -> Clusters:
         """Recluster the stored period, and refit the models.

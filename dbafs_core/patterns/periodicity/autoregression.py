@@ -24,20 +24,39 @@ LARGEST_VALUE = 1e100  # its square, added up over any table, is still a number
 
 @dataclass(frozen=True, eq=False)
 class SparseAutoregression:
-    """The lags that all series and segments share, and the weights that each gives them."""
+    """The lags that all series and segments share, and the weights that each gives them.
+
+    Attributes
+    ----------
+    lags : tuple of int
+        In steps.
+    weights : numpy.ndarray
+        Shaped (segments, series, lags); NaN where there was no complete row.
+    objective : float
+        The sum of squared residuals.
+    optimal : bool
+        Whether the lags are proved the best; for "two-stage", of the pooled first stage.
+    gap : float
+        The share of the objective that better lags might still remove.
+    rows, rows_left_out : int
+        The targets that were fitted, and those that touched a missing value.
+    series, segments : pandas.Index
+        The columns' names, and where each segment starts.
+    """
 
     lags: tuple[int, ...]
-    weights: FloatArray  # (segments, series, lags); NaN where there was no complete row
-    objective: float  # the sum of squared residuals
-    optimal: bool  # proved; for two-stage, proved of the pooled first stage
-    gap: float  # the share of the objective that better lags might still remove
+    weights: FloatArray
+    objective: float
+    optimal: bool
+    gap: float
     rows: int
     rows_left_out: int
     series: pd.Index
-    segments: pd.Index  # where each starts
+    segments: pd.Index
 
     @property
     def mean_weights(self) -> FloatArray:
+        """Each lag's mean weight over the segments and series."""
         return np.asarray(np.nanmean(self.weights, axis=(0, 1)))
 
     def as_json(self) -> JsonObject:
@@ -69,10 +88,30 @@ def sparse_autoregression(
 ) -> SparseAutoregression:
     """Choose at most `sparsity` of the lags 1 to `order`, as Chen and others do.
 
-    Time runs down the rows of `series`, in equal steps; NaN marks a missing value. Every column,
-    and every `segment` of time, has its own weights on the same lags. With `reach_back` a lag may
-    fall in the segment before. With `centre` each series loses its mean in each segment.
-    `candidates` narrows the lags to choose from, and so the values that a row needs.
+    Parameters
+    ----------
+    series : pandas.DataFrame, pandas.Series or numpy.ndarray
+        Time runs down the rows, in equal steps; NaN marks a missing value. Every column has its
+        own weights on the same lags.
+    order, sparsity : int
+    method : {"exact", "pruned", "pursuit", "two-stage"}
+    segment : {"day", "week", "month", "year"} or int, optional
+        Stretches of time, or of so many rows, that get their own weights.
+    reach_back : bool
+        Whether a lag may fall in the segment before.
+    centre : bool
+        Whether each series loses its mean in each segment.
+    candidates : sequence of int, optional
+        Narrows the lags to choose from, and so the values that a row needs.
+    relaxed_sparsity : int, optional
+        For "pruned": how many lags the pursuit picks in each segment.
+    time_limit_s : float
+        After this long the search gives its best lags so far, with their gap.
+
+    Raises
+    ------
+    DbafsError
+        If the series are not evenly spaced numbers, are too short, or an option is out of range.
     """
     check_options(order, sparsity, method, time_limit_s, relaxed_sparsity)
     table = as_table(series)

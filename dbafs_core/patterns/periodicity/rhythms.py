@@ -26,14 +26,30 @@ SHORTEST_LIST = (1, 2, 24, 168)
 
 @dataclass(frozen=True, eq=False)
 class Rhythms:
-    """The dominant lags, and each place's weights on them and on 24 and 168 hours."""
+    """The dominant lags, and each place's weights on them and on 24 and 168 hours.
+
+    Attributes
+    ----------
+    fit : SparseAutoregression
+        The choice of lags.
+    order : int
+        The longest lag that was tried, in hours.
+    lags : numpy.ndarray
+    weights : numpy.ndarray
+        Shaped (places, lags); NaN for a place with too little data or no variation.
+    weeks : pandas.DatetimeIndex
+        Where each week starts, on the local clock.
+    weights_by_week : numpy.ndarray
+        Shaped (weeks, places, lags).
+    notes : tuple of str
+    """
 
     fit: SparseAutoregression
     order: int
     lags: IntArray
-    weights: FloatArray  # (places, lags); NaN for a place with too little data or no variation
-    weeks: pd.DatetimeIndex  # where each starts, on the local clock
-    weights_by_week: FloatArray  # (weeks, places, lags)
+    weights: FloatArray
+    weeks: pd.DatetimeIndex
+    weights_by_week: FloatArray
     notes: tuple[str, ...]
 
     def strength(self, rhythm: str, week: int | None = None) -> FloatArray:
@@ -44,6 +60,7 @@ class Rhythms:
         return weights @ belongs if in_reach else np.full(len(weights), np.nan)
 
     def by_place(self, week: int | None = None) -> pd.DataFrame:
+        """Each place's three strengths, over the whole period or in one of the `weeks`."""
         names = ("recent", "daily", "weekly")
         return pd.DataFrame({name: self.strength(name, week) for name in names})
 

@@ -1,7 +1,7 @@
 """The vehicles of one moment, as the rest of the program sees them."""
 
 from dataclasses import dataclass, field, fields
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
+from dbafs_core.geography.frames import point_frame
 from dbafs_core.storage.fleet.sightings import ATTRIBUTES, attribute
+
+if TYPE_CHECKING:
+    import geopandas
 
 VEHICLE_TYPES = ("bicycle", "cargo_bicycle", "scooter", "moped", "car", "other")
 """GBFS's form factors, with both kinds of scooter as one."""
@@ -70,6 +74,10 @@ class Snapshot:
             A mask, or row numbers.
         """
         return type(self)(self.time, *(getattr(self, f.name)[rows] for f in fields(self)[1:]))
+
+    def to_geodataframe(self) -> "geopandas.GeoDataFrame":
+        """A point in WGS 84 for each vehicle, with a column for each attribute."""
+        return point_frame(pd.DataFrame({f.name: getattr(self, f.name) for f in fields(self)}))
 
 
 def as_snapshot(time: pd.Timestamp, sightings: pa.Table) -> Snapshot:

@@ -18,28 +18,60 @@ from dbafs_core.forecasting.inputs.requests import Requests
 from dbafs_core.forecasting.intervals.distribution import Distribution
 from dbafs_core.forecasting.methods.thesis.method import Thesis, ThesisModels
 from dbafs_core.forecasting.methods.thesis.model_loop import fit_thesis_model
+from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, part
 from dbafs_core.workspace import study
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.services.clustering import Clustering
 from dbafs_core.workspace.services.evaluation import Evaluation
 from dbafs_core.workspace.services.forecasting import Forecasting
 
 Choice = tuple[int, float]
 
 
-def scoring_cut(city: City) -> tuple[pd.Timestamp, bool]:
+class Comparing:
+    def __init__(self, city: City) -> None:
+        self._city = city
+        self._earlier_loop, self._compared = Memo(1), Memo(16)
+
+    def run(
+        self, first: Choice, second: Choice, count: int, progress: Progress
+    ) -> ClusterComparison:
+        city, clustering = self._city, self._city.service(Clustering)
+        trials = [clustering.trial(*choice).clusters for choice in (first, second)]
+        until, held_out = _scoring_cut(city)
+        basis = city.clusters(), until, city.history(), city.settings.model_dump_json()
+
+        def read() -> ClusterLoop:
+            cells = clustering.read_cells(until, part(progress, 0, 0.15))
+            return ClusterLoop(cells, city.settings.clustering)
+
+        def compare() -> ClusterComparison:
+            one, other = trials
+            if one.end > until:
+                loop = self._earlier_loop.get(basis, read)
+                one, other = loop.run(*first).clusters, loop.run(*second).clusters
+            scored = _score(city, one, other, until, count, part(progress, 0.15, 1))
+            return ClusterComparison(one, other, scored, until.tz_convert(city.timezone), held_out)
+
+        return self._compared.get((basis, *first, *second, count), compare)
+
+
+def _scoring_cut(city: City) -> tuple[pd.Timestamp, bool]:
     """Up to when the choices may learn, and whether that is earlier than the stored fit did."""
     if not city.service(Evaluation).needs_hold_out():
         return max(city.clusters().end, city.service(Forecasting).models().end), False
     return min(start_of_hold_out(city.history()), city.training_period(1)[1]), True
 
 
-def compare_choices(
-    city: City, loop: ClusterLoop, choices: tuple[Choice, Choice], count: int, progress: Progress
-) -> ClusterComparison:
-    """`loop` must have seen nothing after the `scoring_cut`."""
-    until, held_out = scoring_cut(city)
-    first, second = (loop.run(*choice).clusters for choice in choices)
+def _score(
+    city: City,
+    first: Clusters,
+    second: Clusters,
+    until: pd.Timestamp,
+    count: int,
+    progress: Progress,
+) -> pd.DataFrame:
     progress("Drawing requests", 0.0)
     table = _requests(city, first, until, count)
     observed_m = outcomes(city.history(), table).observed_m
@@ -52,7 +84,7 @@ def compare_choices(
         )
     if (scored := scored.dropna()).empty:
         raise _nothing_to_score(city, until)
-    return ClusterComparison(first, second, scored, until.tz_convert(city.timezone), held_out)
+    return scored
 
 
 def _requests(city: City, clusters: Clusters, until: pd.Timestamp, count: int) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,16 +26,13 @@ from dbafs_core.workspace.services.stability import Resampling
 from dbafs_core.workspace.stored.clusters import KIND, REPLACED_KIND, save_clusters
 from dbafs_core.workspace.stored.models import fitted_on
 
-if TYPE_CHECKING:
-    from dbafs_core.evaluation.cluster_choices import ClusterComparison
-
 
 class Clustering:
     """The cluster loop, trials of other choices of k and alpha, and how far each can be trusted."""
 
     def __init__(self, city: City) -> None:
         self._city = city
-        self._loop, self._earlier_loop, self._compared = Memo(1), Memo(1), Memo(16)
+        self._loop = Memo(1)
         self._resampling = Resampling(city)
 
     def run(
@@ -76,7 +72,10 @@ class Clustering:
 
     def trial(self, k: int | None = None, alpha: float | None = None) -> Trial:
         """Recluster the stored period's cells, and store nothing. Unset values are chosen."""
-        stored, trial = self._city.clusters(), self._stored_loop().run(k, alpha)
+        stored, settings = self._city.clusters(), self._city.settings.clustering
+        version = self._city.store.results.revision(KIND), settings
+        loop = self._loop.get(version, lambda: ClusterLoop(stored.cell_data, settings))
+        trial = loop.run(k, alpha)
         return replace(
             trial, clusters=trial.clusters.in_districts(stored.districts).named_after(stored)
         )
@@ -110,57 +109,6 @@ class Clustering:
         """Store the stability of the clusters in use, for every process. `update` calls this."""
         stored = self._city.clusters()
         self._resampling.prepare(self.trial(stored.k, stored.alpha).clusters, progress)
-
-    def compare(
-        self,
-        first: tuple[int, float],
-        second: tuple[int, float],
-        *,
-        count: int = 200,
-        progress: Progress = silent,
-    ) -> "ClusterComparison":
-        """Score the `dbafs` method under two choices of k and alpha. Nothing is stored.
-
-        Each choice's models are fitted as the model loop would, and forecast the day after the
-        same requests: the study's own, or else clicks. If the stored fit has left no day unseen,
-        the last week is held out and both choices are clustered again without it.
-
-        Parameters
-        ----------
-        first, second : (int, float)
-            k and alpha.
-        count : int
-            How many requests to score.
-        progress : callable, optional
-            Told what is being done, and the share that is finished.
-
-        Raises
-        ------
-        NotReadyError
-            If there is no fit, or nothing to score it on.
-        DbafsError
-            If a k or an alpha is out of range.
-        """
-        from dbafs_core.workspace.services.cluster_comparison import compare_choices, scoring_cut
-
-        city, loop, (until, _) = self._city, self._stored_loop(), scoring_cut(self._city)
-        choices = (first[0], first[1]), (second[0], second[1])
-        for choice in choices:
-            loop.run(*choice)  # refuses a bad one before the long work
-        basis = loop, until, city.history(), city.settings.model_dump_json()
-
-        def compare() -> "ClusterComparison":
-            unseeing = loop
-            if loop.cells.end > until:
-                unseeing = self._earlier_loop.get(
-                    basis,
-                    lambda: ClusterLoop(
-                        self.read_cells(until, part(progress, 0, 0.15)), city.settings.clustering
-                    ),
-                )
-            return compare_choices(city, unseeing, choices, count, part(progress, 0.15, 1))
-
-        return self._compared.get((basis, choices, count), compare)
 
     def apply(self, k: int, alpha: float) -> Clusters:
         """Store a trial. Values other than the automatic ones are pinned for later loops."""
@@ -214,11 +162,6 @@ class Clustering:
             area, grid, distances, pickups, (start, end), history.step, city.timezone
         )
         return replace(cells, metric=history.metric.fingerprint)
-
-    def _stored_loop(self) -> ClusterLoop:
-        cells, settings = self._city.clusters().cell_data, self._city.settings.clustering
-        version = self._city.store.results.revision(KIND), settings
-        return self._loop.get(version, lambda: ClusterLoop(cells, settings))
 
     def _save(self, clusters: Clusters) -> Clusters:
         self._city.require_writable()

@@ -34,14 +34,14 @@ def test_the_commands_give_stability_and_refuse_a_bad_choice(small_city, dbafs, 
     status, _, error = dbafs("compare-clusters", "4", "3,0.2", "-w", small_city.folder)
     assert (status, "such as 4,0.4" in error) == (2, True)
     with pytest.raises(DbafsError, match="alpha is 2"):
-        small_city.clustering.compare((2, 2), (3, 0.2))
+        small_city.compare_clusters((2, 2), (3, 0.2))
 
 
 def test_a_comparison_scores_what_applying_each_choice_would(small_city, copy_of):
     city = copy_of(small_city)
     city.configure(thesis={"seasonality": "daily"}, forecast={"validation_requests": 100})
     stored = city.clusters()
-    found = city.clustering.compare((stored.k, stored.alpha), (2, 0.5), count=12)
+    found = city.compare_clusters((stored.k, stored.alpha), (2, 0.5), count=12)
     assert not found.held_out
     assert city.clusters().fingerprint == stored.fingerprint
     assert found.difference_m != 0
@@ -63,3 +63,13 @@ def test_clusters_and_their_cells_come_as_geodataframes(small_city):
     assert len(joined) == len(inner) > 0
     assert (joined["cluster"] == joined["id"]).all()
     assert outlines["pickups"].tolist() == cells.groupby("cluster")["pickups"].sum().tolist()
+
+
+def test_forecasts_of_places_come_as_geodataframes(small_city):
+    points = small_city.clusters().to_geodataframe()
+    many = small_city.forecasting.forecast_places(points["lat"], points["lon"], method="usual")
+    one = small_city.forecast(*points.loc[2, ["lat", "lon"]], method="usual")
+    path = many.to_geodataframe().query("place == 1")
+    assert path.geometry.x.unique().tolist() == [one.lon]
+    np.testing.assert_allclose(path["upper_95"], one.path["upper_95"], rtol=1e-5)
+    np.testing.assert_array_equal(one.nearby_geodataframe().geometry.y, one.nearby["lat"])
