@@ -15,7 +15,7 @@ LAYERS = [
     *["parallel", "postgres", "app_files", "geography", "settings", "streets"],
     *["readers", "storage", "assembly"],
     *["history", "timeseries", "clustering", "forecasting", "evaluation"],
-    *["patterns", "planning", "simulation", "figures", "workspace", "cli"],
+    *["patterns", "planning", "simulation", "figures", "workspace", "api", "cli"],
 ]
 CORE = sorted((ROOT / "dbafs_core").rglob("*.py"))
 DASHBOARD = [ROOT / "app.py", *(ROOT / "pages").glob("*.py"), *(ROOT / "dbafs_ui").rglob("*.py")]
