@@ -19,6 +19,7 @@ nav:
       - housekeeping.md
       - streets.md
       - operators.md
+      - api.md
       - deployment.md
   - Methods:
       - history.md

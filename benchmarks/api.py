@@ -159,4 +159,5 @@ def _collector(folder: Path, fleet: Snapshot) -> Iterator[None]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
-    print(*run(parser.parse_args().seconds), sep="\n")
+    for row in run(parser.parse_args().seconds):
+        print(f"{row.work}: {row.measured}. Target: {row.target}.")

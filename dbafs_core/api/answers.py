@@ -53,6 +53,8 @@ class Answers:
             method=asked.method,
             walk_m=asked.walk,
             cell_size_m=asked.cell_size,
+            operator=asked.operator,
+            vehicle_type=asked.type,
         )
         return self._labelled(found.as_json(asked.top))
 

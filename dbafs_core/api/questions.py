@@ -14,6 +14,8 @@ _Crs = Annotated[str, Field(pattern=r"^(EPSG|epsg):[0-9]{4,6}$")]
 
 _TIME = "ISO 8601, on the city's clock unless it has an offset."
 _NOW = f"Use no later data. {_TIME} Default: the last data."
+_OPERATOR = "Count only this operator's vehicles."
+_TYPE = "Count only this type, such as `scooter`."
 _METHOD = "A forecasting method. Default: the validation's winner."
 
 
@@ -32,8 +34,8 @@ class ForecastQuestion(_Question):
     )
     now: _Text | None = Field(None, description=_NOW)
     walk: _Walk = Field(300.0, description="Give the chance of a vehicle within so many metres.")
-    operator: _Text | None = Field(None, description="Count only this operator's vehicles.")
-    type: _Text | None = Field(None, description="Count only this type, such as `scooter`.")
+    operator: _Text | None = Field(None, description=_OPERATOR)
+    type: _Text | None = Field(None, description=_TYPE)
     taken: bool = Field(False, description="The nearest vehicle is about to be taken.")
     method: _Text | None = Field(None, description=_METHOD)
     crs: _Crs | None = Field(None, description="Such as `EPSG:3857`. Default: WGS 84.")
@@ -58,4 +60,6 @@ class OutlookQuestion(_Question):
     walk: _Walk | None = Field(None, description="The longest acceptable walk, in metres.")
     cell_size: _Cell | None = Field(None, description="In metres. Default: the clustering's.")
     method: _Text | None = Field(None, description=_METHOD)
+    operator: _Text | None = Field(None, description=_OPERATOR)
+    type: _Text | None = Field(None, description=_TYPE)
     top: int = Field(10, ge=1, le=limits.MOST_RANKS, description="Places and hours to list.")

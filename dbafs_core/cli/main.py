@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from dbafs_core.cli import (
+    api,
     city,
     cluster_checks,
     dashboard,
@@ -34,6 +35,7 @@ app = typer.Typer(
 )
 for _module in (
     dashboard,
+    api,
     city,
     data,
     housekeeping,
