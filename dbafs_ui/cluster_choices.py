@@ -1,5 +1,7 @@
 """The Clusters page's sliders, and its comparison of two choices."""
 
+from collections.abc import Sequence
+
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
@@ -14,7 +16,7 @@ MAP_HEIGHT_PX = 360
 
 
 def sliders(
-    workspace: Workspace, start: Clusters, places: list[DeltaGenerator], suffix: str = ""
+    workspace: Workspace, start: Clusters, places: Sequence[DeltaGenerator], suffix: str = ""
 ) -> tuple[int, float]:
     """k and alpha, which the URL holds under those names and the `suffix`."""
     k_max = min(max(workspace.settings.clustering.k_max, start.k or 0), len(start.grid))

@@ -203,7 +203,7 @@ BySite = TypeVar("BySite", _Point, _NextComponent)
 
 
 def _only(arrays: BySite, sites: IntArray | BoolArray) -> BySite:
-    return arrays._make(each[sites] for each in arrays)
+    return type(arrays)(*(each[sites] for each in arrays))
 
 
 def _with_ridge(matrices: FloatArray) -> FloatArray:

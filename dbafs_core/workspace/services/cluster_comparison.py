@@ -134,4 +134,4 @@ def _forecast_m(
     gatherer = Gatherer(city.history(), clusters.grid, clusters.labels, cells, window)
     context = replace(city.service(Forecasting).forecast_loop().context, gatherer=gatherer)
     found = Thesis().forecast(models, Requests.of(context, table))
-    return found.mean_m if isinstance(found, Distribution) else found
+    return found.forecast_m if isinstance(found, Distribution) else found

@@ -14,16 +14,17 @@ from dbafs_core.planning.outlook.cells import OutlookCells, outlook_cells
 from dbafs_core.planning.outlook.city_outlook import Outlook, borrowed_series_note
 from dbafs_core.progress import Progress, part
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.services import demand
+from dbafs_core.workspace.services.demand import Demand
 from dbafs_core.workspace.services.forecasting import Forecasting
 from dbafs_core.workspace.services.groundwork import Groundwork
 from dbafs_core.workspace.staleness import stale_notes
 from dbafs_core.workspace.stored import models as stored_models
+from dbafs_core.workspace.stored.demand import KIND as DEMAND_KIND
 
 if TYPE_CHECKING:
     from dbafs_core.forecasting.results import PlaceForecasts
 
-FITS_BEHIND_AN_OUTLOOK = stored_models.MODELS_KIND, stored_models.CONDITIONS_KIND, demand.KIND
+FITS_BEHIND_AN_OUTLOOK = stored_models.MODELS_KIND, stored_models.CONDITIONS_KIND, DEMAND_KIND
 
 
 class Outlooks:
@@ -84,7 +85,7 @@ class Outlooks:
     ) -> tuple[FloatArray, tuple[str, ...]]:
         """An hour, with a note on their source. Stored curves are those of the whole fleet."""
         record = self._groundwork.pickup_record(now, fleet, progress)
-        stored = self._city.service(demand.Demand).stored() if fleet == FleetChoice() else None
+        stored = self._city.service(Demand).stored() if fleet == FleetChoice() else None
         comparison = stored and compare_on_held_out_days(
             record, stored.grid, stored.curves, stored.end
         )

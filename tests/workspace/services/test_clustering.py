@@ -54,6 +54,19 @@ def test_a_comparison_scores_what_applying_each_choice_would(small_city, copy_of
     np.testing.assert_allclose(found.requests["second_rmse_m"], backtest_rmse_m(), rtol=1e-4)
 
 
+def test_with_nothing_unseen_both_choices_are_made_again_without_the_last_days(
+    small_city, copy_of, monkeypatch
+):
+    city = copy_of(small_city)
+    city.configure(thesis={"seasonality": "none"})
+    monkeypatch.setattr(type(city.evaluation), "needs_hold_out", lambda _: True)
+    found = city.compare_clusters((1, 0), (2, 0.5), count=12)
+    assert found.held_out
+    assert found.first.end == found.second.end == found.fitted_until < city.clusters().end
+    assert found.requests["time"].min() >= found.fitted_until
+    assert found.as_json()["difference_m"] == pytest.approx(found.rmse_m[1] - found.rmse_m[0])
+
+
 def test_clusters_and_their_cells_come_as_geodataframes(small_city):
     clusters = small_city.clusters()
     outlines, cells = clusters.to_geodataframe(), clusters.cells_geodataframe()

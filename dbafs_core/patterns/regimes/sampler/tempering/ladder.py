@@ -26,14 +26,14 @@ class Ladder:
         self._rungs = Rungs(np.geomspace(1.0, HOTTEST, temperatures), np.zeros(temperatures - 1))
         self._references = [_reference(chain)]
         labels = chain.labels()
-        self._experience = Experience(*labels.shape, windows=chain.model.windows)
+        self._experience = Experience(len(labels), labels.shape[1], chain.model.windows)
         self._start(np.array([labels] * temperatures), [chain.changepoints] * temperatures, True)
 
     def sweep(self) -> bool:
         """Move the replicas, then offer the chain the coldest. Returns whether it was taken."""
-        model, state = self._chain.model, (self._layers, self._changepoints, self._rungs)
-        fixed = self._menu, self._likeness, model.graph, model.prior
-        explore(*state, *fixed, ROUNDS, self._chain.rng)
+        model, rng = self._chain.model, self._chain.rng
+        state = self._layers, self._changepoints, self._rungs
+        explore(*state, self._menu, self._likeness, model.graph, model.prior, ROUNDS, rng)
         return self._trade()
 
     def learn(self) -> None:
