@@ -21,6 +21,7 @@ KNOTS = len(RINGS_M) + SHARP_VEHICLES * len(_STEP_SHAPE) + 3
 """The radii, with two at 0 m and one beyond them all."""
 
 _SMOOTH_SHARE = 0.25
+_NEVER_DRIFTS_AWAY = 0.95
 _TRACE = 1e-3
 
 
@@ -113,6 +114,26 @@ def chance_features(
     ]
     columns = [*by_all, *by_radius, *(each[:, None, None] for each in by_place), *by_horizon]
     return log_odds, stacked(columns, log_odds.shape)
+
+
+def least_chances(
+    moment: Moment,
+    around: Surroundings,
+    staying: FloatArray,
+    taken: BoolArray,
+    radius_m: FloatArray,
+) -> FloatArray:
+    """However vehicles depend on each other, a walk holds one at least as often as its surest.
+
+    This keeps the network in bounds at moments unlike any that it was trained on.
+    """
+    surely_m = (around.walk_m + _STEP_SHAPE[-1] * _noise_m(moment, around))[:, None]
+    inside = np.sum(surely_m.astype(np.float32) <= radius_m.astype(np.float32)[..., None], axis=2)
+    order = np.argsort(surely_m[:, 0], axis=1)
+    staying = np.where((taken[:, None] & (np.arange(order.shape[1]) == 0))[..., None], 0, staying)
+    surest = np.maximum.accumulate(np.take_along_axis(staying, order[..., None], axis=1), axis=1)
+    surest = np.pad(surest, [(0, 0), (1, 0), (0, 0)])
+    return _NEVER_DRIFTS_AWAY * np.take_along_axis(surest, inside[..., None], axis=1)
 
 
 def _smooth_count(

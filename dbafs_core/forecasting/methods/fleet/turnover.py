@@ -100,6 +100,8 @@ class Turnover:
                 self.moment, analogues, around, staying, taken[rows], radius_m
             )
             found = expit(log_odds + self.model.chances.correction(features))
+            least = chances.least_chances(self.moment, around, staying, taken[rows], radius_m)
+            found = np.maximum(found, least)
             knots_m[rows, 2:-1], within[rows, :, 2:-1] = (
                 radius_m,
                 shares @ _rising(found).swapaxes(1, 2),
