@@ -55,7 +55,7 @@ def measure(folder: Path, seconds: float) -> list[Row]:
     with serving([*DBAFS, "api", "-w", str(folder)]) as (url, _):
         warm = _warm(url, places, len(fleet))
         with _collector(folder, fleet):
-            return [warm, _under_load(url, places, folder, 2 + clusters.k % 3, seconds)]
+            return [warm, _under_load(url, places, folder, 2 + (clusters.k or 0) % 3, seconds)]
 
 
 def _warm(url: str, places: FloatArray, vehicles: int) -> Row:

@@ -121,7 +121,7 @@ class Rulebook:
                 earlier = earlier[areas[earlier] <= areas[number]]
             own = _without(shapes[number], _union(shapes[earlier]))
             parts.append(self._less_stations(own, parking[number]))
-        elsewhere = next((rule.parking for rule in rules if rule.shape is None), "free")
+        elsewhere: Parking = next((rule.parking for rule in rules if rule.shape is None), "free")
         outside = None if elsewhere == "free" else _without(self._surroundings(), _union(shapes))
         return _union(parts), self._less_stations(outside, elsewhere)
 

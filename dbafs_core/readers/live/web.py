@@ -108,7 +108,9 @@ class FeedClient:
         lost = [item for item in self.url.params.multi_items() if item[0] not in url.params]
         if not lost or not self._is_trusted(url):
             return self._get_patiently(url)
-        whole = url.copy_merge_params(lost) if url.query else url.copy_with(query=self.url.query)
+        whole = (
+            url.copy_merge_params(tuple(lost)) if url.query else url.copy_with(query=self.url.query)
+        )
         first, second = (whole, url) if self._links_need_query else (url, whole)
         try:
             document, reply = self._get_patiently(first)
@@ -190,10 +192,10 @@ class FeedClient:
             login = (
                 (self.url.username, self.url.password) if trusted and self.url.userinfo else None
             )
-            headers = {name: value.encode() for name, value in self._keys.headers().items()}
-            headers = headers if trusted else {}
+            keys = self._keys.headers() if trusted else {}
+            headers = {name.encode(): value.encode() for name, value in keys.items()}
             if tagged := self._tagged.get(url):
-                headers["If-None-Match"] = tagged[0]
+                headers[b"If-None-Match"] = tagged[0]
             with self._http.stream("GET", url, headers=headers, auth=login) as reply:
                 if tagged and reply.status_code == httpx.codes.NOT_MODIFIED:
                     return tagged[1]
