@@ -26,3 +26,11 @@ class StreetSettings(Section):
         pattern=r"^(https?://\S+)?$",
         description="The server for --download, such as https://overpass-api.de/api/interpreter.",
     )
+    navigation_url: str = Field(
+        default="https://www.google.com/maps/dir/?api=1&destination={lat},{lon}&travelmode=driving",
+        pattern=r"^(https://|geo:)\S*\{(lat\}\S*\{lon|lon\}\S*\{lat)\}\S*$",
+        description="What a sheet's stop opens: an https or geo link with {lat} and {lon}.",
+    )
+
+    def navigation_link(self, lat: float, lon: float) -> str:
+        return self.navigation_url.replace("{lat}", f"{lat:.6f}").replace("{lon}", f"{lon:.6f}")

@@ -15,6 +15,7 @@ from dbafs_core.readers.areas.features import read_features
 from dbafs_core.readers.areas.shapes import map_file, polygon_union
 from dbafs_core.readers.problems import UnreadableFileError, quoted
 from dbafs_core.settings.limits import LimitSettings
+from dbafs_core.words import one_line
 
 MOST_DISTRICTS = 5000
 
@@ -128,4 +129,4 @@ def _text(value: object) -> str:
     if isinstance(value, list | dict | np.ndarray) or pd.isna(value):
         return ""
     whole = isinstance(value, float) and value.is_integer()
-    return " ".join((f"{value:.0f}" if whole else str(value)).split())
+    return one_line(f"{value:.0f}" if whole else str(value))

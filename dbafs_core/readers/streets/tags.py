@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from dbafs_core.streets.street_map import Kind, Way
+from dbafs_core.words import one_line
 
 Tags = Mapping[str, str]
 
@@ -59,7 +60,7 @@ def read_way(tags: Tags) -> Way | None:
     forward, backward = _directions(tags) if drive else (False, False)
     minor = highway in PATHS - {"pedestrian"} or highway == "service"
     return Way(
-        name=" ".join(tags.get("name", "").split()),
+        name=one_line(tags.get("name", "")),
         kind="main road" if highway in _MAIN_ROADS else "path" if minor else "street",
         walk=walk,
         forward=forward,

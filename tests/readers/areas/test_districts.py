@@ -54,6 +54,14 @@ def test_columns_can_be_named_and_mistakes_are_explained(read):
         read(*rows, population_column="code")
 
 
+def test_a_district_with_a_broken_coordinate_is_not_dropped_in_silence(read, tmp_path):
+    assert read({"name": "A\x00\nB"}).names == ("A B",)
+    path = tmp_path / "d.geojson"
+    path.write_text(path.read_text().replace("48.0]", "null]", 1))
+    with pytest.raises(DbafsError, match="not a number, in the feature"):
+        read_districts(path)
+
+
 def test_real_files(reference_data):
     zones = reference_data / "zones"
     assert "Wiehre" in read_districts(zones / "freiburg_stadtteile.geojson").names
