@@ -17,6 +17,7 @@ from dbafs_ui.cluster_trust import draw_verdict, list_clusters
 from dbafs_ui.page import friendly_errors, one_long_job, run_page
 
 MAP_HEIGHT_PX = 470
+FEW_CLUSTERS = 4  # their weeks fit beside the map
 STATISTICS: dict[str, str | tuple[str, str]] = {
     "cluster": "Cluster",
     "cells": "Cells",
@@ -50,7 +51,8 @@ def render(workspace: Workspace) -> None:
         if shown is trial.clusters:
             draw_verdict(workspace, trial, stability)
         list_clusters(shown, stability)
-    draw_weeks(workspace, shown)
+    with right if len(shown.clusters) <= FEW_CLUSTERS else st.container():
+        draw_weeks(workspace, shown)
     draw_evidence(trial)
     draw_comparison(workspace, start, choice)
     describe(workspace, shown)
@@ -116,7 +118,7 @@ def draw_weeks(workspace: Workspace, clusters: Clusters) -> None:
         f"The distance to the nearest {workspace.vehicle_noun}, scaled from 0 to 1 in each cell "
         f"and then averaged. High means empty. Times are in {widgets.plain(workspace.timezone)}."
     )
-    columns = 1 if widgets.on_phone() else 2 if len(clusters.clusters) <= 4 else 3
+    columns = 1 if widgets.on_phone() else 2 if len(clusters.clusters) <= FEW_CLUSTERS else 3
     widgets.show_chart(figures.pattern_chart(clusters, columns))
 
 

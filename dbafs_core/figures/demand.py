@@ -154,7 +154,8 @@ def peak_shape_chart(curves: DemandCurves, height: int) -> go.Figure:
 
 def dendrogram_chart(clusters: SiteClusters, height: int) -> go.Figure:
     figure = chart(height, showlegend=False, margin={"t": 8}, hovermode=False)
-    for colour, (across, up) in _links(clusters).items():
+    links = _links(clusters)
+    for colour, (across, up) in links.items():
         figure.add_scatter(x=across, y=up, mode="lines", line={"color": colour, "width": 1.3})
     figure.add_hline(1 - clusters.min_correlation, line={"color": INK, "dash": "dot", "width": 1})
     return figure.update_layout(
@@ -163,6 +164,7 @@ def dendrogram_chart(clusters: SiteClusters, height: int) -> go.Figure:
             "showgrid": False,
             "title": "Cells with a significant correlation",
         },
+        xaxis_range=[0, max((np.nanmax(x) for x, _ in links.values()), default=0) + 1],
         yaxis={"title": "1 − correlation", "range": [0, 1.03]},
     )
 

@@ -98,8 +98,8 @@ class RegimeOptions:
 
     @property
     def warm_up(self) -> int:
-        """How many of the iterations are warm-up: half, or with tempering a quarter."""
-        return self.iterations // (4 if self.temperatures > 1 else 2)
+        """How many of the iterations are warm-up: half of them."""
+        return self.iterations // 2
 
 
 def _check_range(name: str, value: float, kind: type, low: float, high: float) -> None:

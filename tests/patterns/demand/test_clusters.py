@@ -36,6 +36,11 @@ def test_correlations_and_trimming_equal_statsmodels():
     assert 0 < expected.sum() < (found.p_values[upper] < 0.05).sum()
     np.testing.assert_array_equal(found.significant[upper], expected)
     np.testing.assert_array_equal(found.trimmed[upper] > 0, expected)
+    closest = found.closest_pairs(3)
+    np.testing.assert_array_equal(closest["p_value"], np.sort(found.p_values[upper])[:3])
+    np.testing.assert_array_equal(
+        closest["correlation"], found.canonical[closest["first"], closest["second"]]
+    )
 
 
 def test_unrelated_sites_have_uniform_p_values_even_with_four_weeks():
