@@ -23,6 +23,7 @@ FILES = {
     "Drivers' sheets": ("drivers.pdf", "application/pdf"),
     "CSV": ("plan.csv", "text/csv"),
     "GeoJSON": ("plan.geojson", "application/geo+json"),
+    "GPX": ("plan.gpx", "application/gpx+xml"),
 }
 ROUTES: operators.Columns = {
     "van": "Van",

@@ -11,6 +11,7 @@ north  400  ┌───┬───┬───┬───┬───┐  Hil
 """
 
 import json
+from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -132,3 +133,15 @@ def busy_fleets(days=4):
         fleet["east"] = (1000, -200 - minute % 180)
         fleets[minute] = fleet
     return fleets
+
+
+def check_crosses_by_the_bridge(gpx):
+    """The first van's track keeps to the streets, and crosses the river twice. Gives its length."""
+    points = ElementTree.fromstring(gpx).find("{*}trk").findall(".//{*}trkpt")
+    lat, lon = ([float(each.get(axis)) for each in points] for axis in ("lat", "lon"))
+    track = shapely.LineString(in_metres(lat, lon))
+    streets = shapely.MultiLineString([line for line, tags in town_ways() if "highway" in tags])
+    assert streets.buffer(0.5).contains(track)
+    east, north = shapely.get_coordinates(track).T
+    assert east[1:][np.diff(north > 0)].round().tolist() == [1000, 1000]
+    return track.length

@@ -140,7 +140,7 @@ def plan(
         list[str] | None, _shift_option("A van's last stop made, like 1.3.", "STOP")
     ] = None,
     out: Annotated[
-        Path | None, _option("Stops as .csv or .geojson; drivers' sheets as .pdf or .html.", "FILE")
+        Path | None, _option("Stops as .csv, .geojson or .gpx; sheets as .pdf or .html.", "FILE")
     ] = None,
     folder: WorkspaceOption = HERE,
     as_json: JsonOption = False,

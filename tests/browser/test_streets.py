@@ -6,7 +6,13 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import settle
 from tests.positions import place
-from tests.river_town import busy_fleets, make_town, write_features, write_osm
+from tests.river_town import (
+    busy_fleets,
+    check_crosses_by_the_bridge,
+    make_town,
+    write_features,
+    write_osm,
+)
 
 pytestmark = pytest.mark.usefixtures("maps_painted_on_demand")
 
@@ -14,6 +20,9 @@ pytestmark = pytest.mark.usefixtures("maps_painted_on_demand")
 def test_a_town_gets_its_streets_and_districts(page, serve, tmp_path):
     town = make_town(tmp_path, busy_fleets())
     town.configure(forecast={"validation_requests": 100}, dashboard={"basemap": "none"})
+    town.configure(
+        planning=dict(zip(("depot_lat", "depot_lon"), map(float, place(0, 400)), strict=True))
+    )
     banks = [
         (shapely.box(-50, 0, 1050, 450), {"name": "North Bank"}),
         (shapely.box(-50, -450, 1050, 0), {"name": "South Bank"}),
@@ -42,6 +51,12 @@ def test_a_town_gets_its_streets_and_districts(page, serve, tmp_path):
     close_up = page.frame_locator("iframe").locator("#close-up")
     expect(close_up).to_contain_text("North Quay")
     expect(close_up).to_contain_text("OpenStreetMap")
+
+    # The depot is on the north bank, and the drop on the south bank.
+    page.goto(f"{url}/rebalancing?moves=1&vans=1&pin={'{},{}'.format(*place(100, -390))}")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="GPX").click()
+    check_crosses_by_the_bridge(download.value.path().read_bytes())
 
     page.goto(f"{url}/districts")
     expect(page.get_by_text("was served worst")).to_be_visible()

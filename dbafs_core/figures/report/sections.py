@@ -1,13 +1,15 @@
 """Results to the sections of a report, and to drivers' sheets."""
 
+from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from dbafs_core.clock import in_words, period_in_words
 from dbafs_core.clustering import Clusters
 from dbafs_core.figures.report import drawings, plan_drawings
-from dbafs_core.figures.report.document import Drawing, Section
+from dbafs_core.figures.report.document import Drawing, Link, Section
 from dbafs_core.planning import texts
 from dbafs_core.planning.outlook.cell_demand import PickupRecord
 from dbafs_core.planning.outlook.city_outlook import Outlook
@@ -108,13 +110,17 @@ def shortage_section(outlook: Outlook, period: Period) -> Section:
     return Section("plan", TITLES["plan"], lead, table=table, notes=[texts.NO_POSITIONS])
 
 
-def driver_sheet(plan: Plan, route: Route) -> Section:
+def driver_sheet(plan: Plan, route: Route, link_to: Callable[[float, float], str]) -> Section:
+    """`link_to` gives the address that opens navigation to a latitude and longitude."""
     table, finish = texts.stops_table(route.stops), plan.period.start
     if isinstance(plan, ShiftPlan):
         finish = plan.started + pd.Timedelta(minutes=plan.request.minutes)
     table.insert(0, "Done", "☐")
     if "Place" in table:
         table["Place"] = (table["Place"] + "\n" + table.pop("Position")).str.strip()
+    where = "Place" if "Place" in table else "Position"
+    urls = [link_to(*stop.place) for stop in route.stops]
+    table[where] = np.array(list(map(Link, table[where], urls)), dtype=object)
     table["Vehicles"] = [_vehicle_list(stop) for stop in route.stops]
     start = "Start and end" if route.start == plan.depot else "Go on from your last stop, and end"
     batteries = f" Take at least {route.swaps} charged batteries." * (route.swaps > 1)
@@ -127,7 +133,8 @@ def driver_sheet(plan: Plan, route: Route) -> Section:
     )
     notes = [
         f"Positions are as of {in_words(plan.situation.fleet.time, plan.timezone)}. If a vehicle "
-        f"has gone, take another from the same spot, or leave out your last drop.{straight}"
+        f"has gone, take another from the same spot, or leave out your last drop.{straight}",
+        "On a phone, tap a stop's place to navigate to it.",
     ]
     drawing = Drawing(partial(plan_drawings.draw_round, plan, route), 3.6, "The van's route")
     return Section(f"van-{route.van}", f"Van {route.van}", lead, drawing, table, notes)

@@ -13,6 +13,7 @@ from dbafs_core.history import PositionHistory
 from dbafs_core.planning import texts
 from dbafs_core.planning.outlook.city_outlook import Outlook
 from dbafs_core.planning.rebalancing.exports import plan_geojson
+from dbafs_core.planning.rebalancing.gpx import plan_gpx
 from dbafs_core.planning.rebalancing.plan import Plan
 from dbafs_core.progress import Progress, silent
 from dbafs_core.spreadsheets import to_csv
@@ -87,12 +88,16 @@ class Reports:
         return _rendered(document, suffix)
 
     def plan_file(self, plan: Plan, suffix: str) -> bytes:
-        """The stops as .csv or .geojson, or a sheet for each driver as .pdf or .html."""
-        suffix = _checked(suffix, (".csv", ".geojson", ".pdf", ".html"), "A plan")
+        """The stops as .csv, with routes as .geojson or .gpx, or sheets as .pdf or .html."""
+        suffix = _checked(suffix, (".csv", ".geojson", ".gpx", ".pdf", ".html"), "A plan")
         if suffix == ".csv":
             return to_csv(plan.stop_table()).encode()
         if suffix == ".geojson":
             return plan_geojson(plan).encode()
+        if suffix == ".gpx":
+            city, streets = self._city.settings.city, self._city.streets()
+            title = f"{city.name}{' (simulated data)' * city.simulated}: {texts.plan_period(plan)}"
+            return plan_gpx(plan, title, "" if streets is None else streets.map.credit)
         return _rendered(self._driver_sheets(plan), suffix)
 
     def _driver_sheets(self, plan: Plan) -> "Document":
@@ -100,7 +105,8 @@ class Reports:
         from dbafs_core.figures.report.sections import driver_sheet
 
         city = self._city.settings.city
-        sheets = [driver_sheet(plan, route) for route in plan.routes]
+        link_to = self._city.settings.streets.navigation_link
+        sheets = [driver_sheet(plan, route, link_to) for route in plan.routes]
         idle = Section("none", "No routes", texts.plan_headline(plan), notes=plan.notes)
         context = f"For {texts.plan_period(plan)}"
         title = f"{city.name}: driver's sheet"

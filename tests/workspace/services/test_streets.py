@@ -7,7 +7,16 @@ import shapely
 from dbafs_core import DbafsError, NotReadyError, Workspace
 from tests.overpass_server import overpass
 from tests.positions import place
-from tests.river_town import make_town, osm_xml, street, town_ways, write_features, write_osm
+from tests.river_town import (
+    busy_fleets,
+    check_crosses_by_the_bridge,
+    make_town,
+    osm_xml,
+    street,
+    town_ways,
+    write_features,
+    write_osm,
+)
 
 HERE = place(100, 50)
 
@@ -64,6 +73,24 @@ def test_clusters_of_one_metric_are_not_used_with_another(town, tmp_path):
     assert town.status().cluster_loop.due_because is None
     town.streets.add(write_osm(tmp_path, [*town_ways(), ([(0, 50), (0, -50)], street())]))
     assert "measured differently" in town.status().cluster_loop.due_because
+
+
+def test_a_van_goes_round_by_the_bridge_and_its_driver_gets_names_and_links(tmp_path):
+    town = make_town(tmp_path, busy_fleets())
+    town.streets.add(write_osm(tmp_path))
+    plan = town.planning.plan(1, vans=1, depot=place(0, 400), pin=[place(100, -390)])
+    (route,) = plan.routes
+    track_m = check_crosses_by_the_bridge(town.reports.plan_file(plan, ".gpx"))
+    assert route.length_km * 1000 == pytest.approx(track_m, abs=2)
+    assert 2 * 2700 - 1 < track_m < 2 * 2700 + 700  # to the drop and back, and one collection
+    assert route.stops[-1].name.startswith("Field Road near South Row")
+
+    town.configure(streets={"navigation_url": "geo:{lat},{lon}"})
+    link = "geo:{:.6f},{:.6f}".format(*route.stops[-1].place)
+    assert f'<a href="{link}">Field Road' in town.reports.plan_file(plan, ".html").decode()
+    assert f"/URI ({link})".encode() in town.reports.plan_file(plan, ".pdf")
+    with pytest.raises(DbafsError, match="navigation_url"):
+        town.configure(streets={"navigation_url": "javascript:{lat}{lon}"})
 
 
 def test_a_bad_file_changes_nothing(town, tmp_path):
