@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.assembly import notes
-from dbafs_core.assembly.forms import Rhythm, looks_like_a_log, recognise, shows_its_rhythm
+from dbafs_core.assembly.forms import Rhythm, is_polled_with, looks_like_a_log, recognise, shows_its_rhythm
 from dbafs_core.assembly.intake import Intake
 from dbafs_core.assembly.logs import in_order, read_log
 from dbafs_core.assembly.replay import EVENT_HOLDS_S, LONGEST_LULL_S, Patience, replay
@@ -104,9 +104,13 @@ class Assembly:
 
     def _assembled(self, intake: Intake) -> Iterator[pd.DataFrame]:
         rhythms, names, starts = {}, {}, {}
-        for operator, sample in intake.samples().items():
-            rhythms[operator], names[operator] = self._recognise(operator, sample)
+        polls = None
+        for operator, sample in sorted(intake.samples().items(), key=lambda each: -len(each[1])):
+            rhythms[operator] = self._recognise(operator, sample, polls)
+            names[operator] = self._name(operator, sample, rhythms[operator])
             starts[operator] = float(sample["second"].iloc[0])
+            if polls is None and rhythms[operator].form == "polls":
+                polls = sample
         self._first_second = min(starts.values(), default=np.inf)
         for batch in intake.part([name for name in rhythms if rhythms[name].form == "polls"]):
             batch = batch if "state" not in batch else batch[in_the_street(batch)]
@@ -120,26 +124,33 @@ class Assembly:
             elif rhythm.form == "events":
                 yield from self._from_events(source)
 
-    def _recognise(self, operator: str, sample: pd.DataFrame) -> tuple[Rhythm, str]:
-        """The rhythm of an operator's rows, and the name under which to store them."""
-        stands_alone = self._form in ("polls", "events") or shows_its_rhythm(sample)
+    def _recognise(self, operator: str, sample: pd.DataFrame, polls: pd.DataFrame | None) -> Rhythm:
+        """`polls` are those of a larger operator in the same reading, if there is one."""
+        if self._form in ("polls", "events"):
+            return Rhythm(self._form)
         rhythm = Rhythm(None)
-        if not stands_alone:
+        if not shows_its_rhythm(sample):
             earlier = Stored(self._stored, operator).rows_before(sample["second"].iloc[0])
             rhythm = recognise(joined(earlier, sample), self._form) if len(earlier) else rhythm
         if rhythm.form is None:
             rhythm = recognise(sample, self._form)
+        if rhythm.form != "events" and polls is not None and is_polled_with(sample, polls):
+            return Rhythm("polls", rhythm.by_id)
         if rhythm.form is None:
             raise AmbiguousError(notes.question(operator, from_files=bool(self._tally.layouts)))
-        if rhythm.form == "polls" and self._form is None and looks_like_a_log(sample):
+        if rhythm.form == "polls" and looks_like_a_log(sample):
             self._tally.note(notes.LIKE_A_LOG)
+        return rhythm
+
+    def _name(self, operator: str, sample: pd.DataFrame, rhythm: Rhythm) -> str:
+        """The operator under which to store some rows."""
         name = operator
-        if not operator and stands_alone and rhythm.form in ("polls", "sweeps"):
+        if not operator and rhythm.form in ("polls", "sweeps"):
             name = name_of_fleet(self._stored, sample, rhythm)
         if name != operator:
             self._tally.note(notes.on_a_second_fleet(name))
-        self.forms[name] = rhythm.form
-        return rhythm, name
+        self.forms[name] = rhythm.form or "polls"
+        return name
 
     def _from_sweeps(self, source: _Source, rhythm: Rhythm) -> Iterator[pd.DataFrame]:
         stored, sweeps = Stored(self._stored, source.name), Sweeps(rhythm, source.first_second)

@@ -18,6 +18,7 @@ from dbafs_core.assembly.rows import (
     Returns,
     flags,
     id_keys,
+    in_the_street,
     place_keys,
     states_of,
 )
@@ -70,6 +71,13 @@ def shows_its_rhythm(rows: pd.DataFrame) -> bool:
     )
 
 
+def is_polled_with(rows: pd.DataFrame, polls: pd.DataFrame) -> bool:
+    """Whether some rows have the very times of another operator's polls."""
+    own, theirs = rows["second"].to_numpy(), polls["second"].to_numpy()
+    own = own[np.isin(own // HOUR_S, theirs // HOUR_S)]
+    return bool(len(own) and np.isin(own, theirs).mean() >= 0.95)
+
+
 def looks_like_a_log(polls: pd.DataFrame) -> bool:
     """Whether rows that pass for polls list many vehicles in all, but only one or two at once."""
     moments = len(np.unique(polls["second"] // MINUTE_S))
@@ -77,9 +85,7 @@ def looks_like_a_log(polls: pd.DataFrame) -> bool:
 
 
 def recognise(rows: pd.DataFrame, form: Form | None = None) -> Rhythm:
-    """The rhythm of some rows in order of time. With a `form`, only its pace is measured."""
-    if form in ("polls", "events"):
-        return Rhythm(form)
+    """The rhythm of some rows in order of time. Given sweeps or reports, it is measured."""
     evidence = _Evidence(rows)
     if form == "sweeps":
         return evidence.sweeps() or evidence.rounds()
@@ -126,12 +132,14 @@ class _Evidence:
         """In a log, a vehicle's next row mostly shows another state."""
         states, again = states_of(self._rows), self._of_ids
         changes = (states[again.before] != states[again.after]).mean() if len(again) else 0
-        is_whole = self.partial_moments <= _PARTIAL_IN_TROUBLED_POLLS
-        if not flags(self._rows, "logged").any():
-            return bool(changes >= _CHANGES_IN_A_LOG and not (is_whole and self._is_bulky()))
-        # A poll may name each vehicle's last event.
-        is_polled = is_whole and len(again) >= _ENOUGH_RETURNS * len(states) and self._is_bulky()
-        return bool(changes >= _CHANGES_IN_A_LOG or not is_polled)
+        is_whole = self.partial_moments <= _PARTIAL_IN_CLEAN_POLLS and self._is_bulky()
+        is_logged = flags(self._rows, "logged").any()
+        if changes >= _CHANGES_IN_A_LOG:
+            return bool(is_logged or not is_whole)
+        # Polls and reports may name each vehicle's last event.
+        lists_the_parked = again.stood.sum() >= _ENOUGH_RETURNS * len(states)
+        has_departures = not in_the_street(self._rows).all()
+        return bool(is_logged and not (lists_the_parked and (is_whole or not has_departures)))
 
     def without_returns(self) -> Rhythm:
         """No vehicle is seen twice, or by no rule: one sweep, unrelated polls, or who knows."""
@@ -151,7 +159,7 @@ class _Evidence:
             return Rhythm("polls", by_id=False)
         if "state" in self._rows and states_of(self._rows).any():
             return Rhythm("events")
-        return Rhythm("polls" if moments < _FEWEST_IN_A_LOG else None)
+        return Rhythm("polls" if moments < _FEWEST_IN_A_LOG or self._is_on_a_timer() else None)
 
     def sweeps(self) -> Rhythm | None:
         """Bursts between silences, each of which lists the whole fleet about once."""
@@ -195,6 +203,13 @@ class _Evidence:
         low, high = np.quantile(self.returns.gap_s, [0.3, 0.7])
         return bool(high <= 1.5 * low and len(self.returns) >= 0.15 * len(self._rows))
 
+    def _is_on_a_timer(self) -> bool:
+        """Whether a handful of vehicles, some seen twice, are listed together at a fixed pace."""
+        pauses_s = self._gap_s[self._gap_s > 0]
+        on_time = np.abs(pauses_s / np.median(pauses_s) - 1) <= 0.1
+        again = max(len(self._of_ids), len(Returns.of(self._rows, place_keys(self._rows))))
+        return bool(on_time.mean() >= 0.6 and again and len(self._rows) > 1.2 * len(pauses_s) + 1)
+
     def _is_bulky(self, rows: int = 3) -> bool:
         return bool(np.median(np.bincount(self._moments)) >= rows)
 
@@ -221,15 +236,17 @@ class _Evidence:
         silence_s = np.median(self._gap_s[breaks])
         if silence_s < 1.5 * longest_pause_s:
             return False
+        if longest_pause_s > _LONGEST_PAUSE_IN_A_SWEEP_S and not self._is_bulky():
+            return False
         # Reports at random phases, too, leave one gap in each round that is the longest.
         stamps = (np.count_nonzero(self._gap_s) + 1) / len(starts)
         by_chance = stamps * (1 - silence_s / (silence_s + length_s)) ** (stamps - 1)
         is_paged = len(self._second) >= 3 * stamps * len(starts)
-        if by_chance > 0.01 and silence_s < 3 * longest_pause_s and not is_paged:
+        if by_chance > 1e-4 and silence_s < 3 * longest_pause_s and not is_paged:
             return False
         within = bursts[self.returns.before] == bursts[self.returns.after]
         again = np.bincount(bursts[self.returns.after[within]], minlength=len(starts))
-        repeats = np.median(again / np.bincount(bursts))
+        repeats = np.median((again / np.bincount(bursts))[bursts])
         # A sweep over tiles that overlap lists a vehicle several times, but it is soon over.
         is_tiled = self.partial_moments > 0.5 and length_s <= min(silence_s, _LONGEST_SWEEP_S / 2)
         return bool(repeats <= (0.85 if is_tiled else 0.3))

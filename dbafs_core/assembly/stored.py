@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import IntArray
-from dbafs_core.assembly.forms import Rhythm
+from dbafs_core.assembly.forms import Rhythm, shows_its_rhythm
 from dbafs_core.assembly.rows import (
     HOUR_S,
     MINUTE_S,
@@ -88,6 +88,8 @@ def name_of_fleet(snapshots: SnapshotStore, sample: pd.DataFrame, rhythm: Rhythm
     """
     second = sample["second"].to_numpy()
     names = {name for name, _ in snapshots.fleets() if _GIVEN_NAME.fullmatch(name)}
+    if not names or not shows_its_rhythm(sample):
+        return ""
     is_beside_another = False
     for name in sorted(names):
         stored = Stored(snapshots, name)

@@ -115,6 +115,12 @@ def test_polls_that_fail_in_part_are_still_polls(town):
     assert (report.forms, report.positions_added, report.notes) == ({"": "polls"}, len(rows), ())
 
 
+def test_a_few_vehicles_that_come_and_go_are_polled_with_the_others(town):
+    few = Fleet(1, vehicles=6).sweeps(600, 0).sample(frac=0.3, random_state=0)
+    rows = pd.concat([Fleet().sweeps(600, 0).assign(operator="Red"), few.assign(operator="Blue")])
+    assert town.ingest(rows).forms == {"Red": "polls", "Blue": "polls"}
+
+
 def test_each_operator_has_its_own_form(town):
     red, blue = (Fleet(seed, hours=2, stay_hours=1e6) for seed in (1, 2))
     rows = [red.sweeps(600, 0).assign(operator="Red"), blue.events().assign(operator="Blue")]
