@@ -13,7 +13,7 @@ Row = Sequence[str]
 
 ROWS_SEARCHED = 60
 _ROWS_UNDER_A_PLAIN_HEADER = 8
-_COORDINATE = re.compile(r"[-+]?\d+[.,]\d+")
+_COORDINATE = re.compile(r"[-+]?\d+[.,]\d+([eE][-+]?\d+)?")
 _NUMBER_OR_TIME = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?|\d{1,4}[-/.:]\d{1,2}[-/.:]\d.*")
 
 
@@ -51,7 +51,7 @@ def find_header(
     """The header among a table's first rows; None if they are all empty.
 
     A row with two of the `known_keys` (see `name_key`) is the header, whatever its shape. If the
-    header `may_be_absent`, a row with a pair of coordinates is none, and the columns get numbers.
+    header `may_be_absent`, a row with coordinates is none, and the columns get numbers.
     """
     is_plain = _row_with_known_names(rows[:1], known_keys) == 0 and len(set(map(len, rows))) == 1
     needed = _ROWS_UNDER_A_PLAIN_HEADER if is_plain else ROWS_SEARCHED
@@ -61,7 +61,7 @@ def find_header(
     index = _row_with_known_names(rows, known_keys)
     if index is None:
         index = _row_shaped_like_names(rows)
-        if may_be_absent and sum(bool(_COORDINATE.fullmatch(cell)) for cell in rows[index]) >= 2:
+        if may_be_absent and _holds_a_place(rows[index]):
             return Header(_distinct([""] * len(rows[index])), index, ())
     notes = []
     if above := sum(map(any, rows[:index])):
@@ -95,6 +95,11 @@ def _row_shaped_like_names(rows: Sequence[Row]) -> int:
     if len(words) > len(full) / 2 and len(words) > 3:
         return full[0]
     return max(early, key=lambda index: len(set(filter(None, rows[index]))))
+
+
+def _holds_a_place(row: Row) -> bool:
+    values = [cell for cell in row if _NUMBER_OR_TIME.fullmatch(cell)]
+    return len(values) >= 2 and any(map(_COORDINATE.fullmatch, values))
 
 
 def _has_values(row: Row) -> bool:

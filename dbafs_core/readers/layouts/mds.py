@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dbafs_core.readers.layouts.listing import Listing, Record, first_given, objects
+from dbafs_core.readers.parsing.values import plain_word
 from dbafs_core.readers.problems import UnreadableFileError
 
 _LISTS = ("status_changes", "events", "vehicles_status", "vehicles", "trips", "telemetry")
@@ -36,7 +37,7 @@ def read(document: Any, name: str) -> Listing | None:
     if not items:
         is_mds = key in _ONLY_IN_MDS or (key in ("events", "trips") and "version" in envelope)
         return Listing([], "MDS") if is_mds else None
-    if (kind := _kind(items[0], key)) is None:
+    if (kind := next(filter(None, (_kind(item, key) for item in items[:3])), None)) is None:
         if key == "vehicles" and {"device_id", "propulsion_types"} <= items[0].keys():
             problem = "lists MDS vehicles without their places. Give /vehicles/status or /events."
             raise UnreadableFileError(name, problem)
@@ -96,7 +97,7 @@ def _status(item: Record) -> Record:
 
 def _event(item: Record) -> Record:
     named, state = first_given(item, *_EVENTS), _state(item)
-    events = set(map(str, named if isinstance(named, list) else [named])) - {"None"}
+    events = {plain_word(str(each)) for each in (named if isinstance(named, list) else [named]) if each}
     if state == "reserved" and "vehicle_state" not in item:  # before 1.0 a trip is "reserved"
         state = "on_trip"
     starts_trip = events & _TRIP_STARTS or not events - {"reserved"}
@@ -140,7 +141,7 @@ def _vehicle(item: Record) -> Record:
 
 def _state(item: Record) -> str:
     """Any other state, such as removed, missing or unknown, means that no rider will find it."""
-    state = str(first_given(item, *_STATES)).lower()
+    state = plain_word(str(first_given(item, *_STATES)))
     state = _OLD_STATES.get(state, state)
     return state if state in _STANDING else "removed"
 

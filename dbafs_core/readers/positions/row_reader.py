@@ -61,7 +61,7 @@ class RowReader:
         for the assembly of snapshots, with or without a place: then "state" holds the `State`
         of each row, and "logged" marks the rows of a table of events.
         """
-        table, tally = _without_empty_rows(batch.table), self._tally
+        table, tally = without_empty_rows(batch.table), self._tally
         tally.rows_read += table.num_rows + batch.malformed_rows
         example = f"{quoted(batch.malformed_example)} in {self._source}"
         tally.skip("malformed", batch.malformed_rows, example)
@@ -125,7 +125,7 @@ def _one_row_a_vehicle(places: pa.Table, counts: IntArray) -> pa.Table:
     return places.take(rows).set_column(POSITIONS.names.index("vehicle_id"), "vehicle_id", ids)
 
 
-def _without_empty_rows(table: pa.Table) -> pa.Table:
+def without_empty_rows(table: pa.Table) -> pa.Table:
     """Rows of bare separators, which spreadsheets leave, are not rows."""
     empty = np.ones(table.num_rows, dtype=bool)
     for column in table.columns:

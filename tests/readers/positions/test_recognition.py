@@ -53,6 +53,13 @@ def test_parts_with_unknown_names_can_be_named(town):
     assert town.snapshots()[0].time == WHEN
 
 
+def test_the_time_of_an_export_does_not_hide_the_times_of_a_log(town):
+    rows = [f"b{n // 2},{n % 2},2024-05-21 0{n}:00,48.0{n}1,7.851" for n in range(8)]
+    rows += [f"c{n},0,2024-05-21 09:0{n},48.0{n}2,7.851" for n in range(9)]
+    text = "\n".join(["BIKE_ID,LOCK,DATA_TIME,lat,lon", *rows])
+    assert town.read(NAME, text).pickups_added == 13
+
+
 def test_the_times_of_last_reports_do_not_scatter_one_snapshot(town):
     rows = (f"b{n},2024-05-21T0{n}:58:00Z" for n in (3, 7, 1, 5, 6, 0))
     town.read(NAME, table("id,timestamp", *rows))
@@ -121,6 +128,7 @@ def test_trips_under_any_names_start_at_their_start(town, header, cells):
     "line",
     [
         "b{n};7,8500{n};48,0010{n};1716278700",
+        "b{n},7.8500{n}E0,4.80010{n}E1,05/21/2024 10:05\n,,,",
         "21.05.2024\t10:05\t48.0010{n}\t7.8500{n}\t0.{n}5\tb{n}",
     ],
 )

@@ -163,8 +163,9 @@ class _Choice:
 
     def _ids_repeat(self) -> bool:
         ids = self._given.get("id") or next(iter(self._named["id"]), None)
-        rows = len(self.sample)
-        return self.sample.distinct(*([ids] if ids else self._roles.values())) <= 0.7 * rows
+        if ids is None:  # vehicles at stations share their places
+            return self.sample.distinct(*self._roles.values()) <= 0.7 * len(self.sample)
+        return self.sample.distinct(ids) <= 0.9 * len(self.sample) * self.sample.filled_share(ids)
 
     def _find_vehicles(self) -> None:
         when = [c for role, c in self._roles.items() if role in (*TIME_ROLES, "operator")]

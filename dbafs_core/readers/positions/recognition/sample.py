@@ -14,6 +14,7 @@ from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.readers.formats.header import unnamed_column
 from dbafs_core.readers.formats.stream import Batch, TableStream
 from dbafs_core.readers.parsing.values import MISSING_WORDS, as_strings, parse_numbers, plain_word
+from dbafs_core.readers.positions.row_reader import without_empty_rows
 from dbafs_core.readers.problems import quoted
 
 _ROWS = 30_000
@@ -37,7 +38,7 @@ class Sample:
     @cached_property
     def table(self) -> pa.Table:
         for batch in self._stream.read(self.columns):
-            return batch.table.slice(0, _ROWS)
+            return without_empty_rows(batch.table.slice(0, _ROWS))
         return pa.table({name: pa.array([], pa.string()) for name in self.columns})
 
     def __len__(self) -> int:
@@ -57,9 +58,8 @@ class Sample:
 
     def numbers(self, column: str) -> FloatArray:
         """The distinct numbers of a column; none unless nearly all of its values are numbers."""
-        if np.isnan(parse_numbers(self.texts(column), comma_is_decimal=True)).sum() > (
-            0.1 * len(self.texts(column))
-        ):
+        others = np.isnan(parse_numbers(self.texts(column), comma_is_decimal=True))
+        if others.sum() > max(0.1 * len(others), len(others) > 3):
             return np.empty(0)
         numbers = parse_numbers(self._encoded(column).dictionary, comma_is_decimal=True)
         return numbers[~np.isnan(numbers)]

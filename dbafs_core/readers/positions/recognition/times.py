@@ -164,7 +164,7 @@ class TimeColumns:
             t[(t >= np.datetime64("2000")) & (t < np.datetime64("2100"))] for t in readings
         ]
         times = max(plausible, key=len)
-        if len(times) < (0.3 if is_usual else 0.9) * len(texts):
+        if len(times) < (0.3 if is_usual else 0.75) * len(texts):
             return None
         return "moment" if has_time_of_day(times) else "date"
 
@@ -196,7 +196,9 @@ def with_the_snapshots_time(
 
 
 def _in_utc(sample: Sample, column: str, timezone: str) -> TimeArray:
-    return localize(TimeParser(day_first=True).read(sample.table[column]), timezone, "first").times
+    readings = (TimeParser(day_first).read(sample.table[column]) for day_first in (True, False))
+    written = min(readings, key=lambda reading: int(np.isnat(reading.times).sum()))
+    return localize(written, timezone, "first").times
 
 
 def _follows(snapshots: TimeArray, reported: TimeArray) -> bool:
