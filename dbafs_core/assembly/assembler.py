@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.assembly import notes
-from dbafs_core.assembly.forms import Rhythm, is_polled_with, looks_like_a_log, recognise, shows_its_rhythm
+from dbafs_core.assembly.forms import (
+    Rhythm,
+    is_polled_with,
+    looks_like_a_log,
+    recognise,
+    shows_its_rhythm,
+)
 from dbafs_core.assembly.intake import Intake
 from dbafs_core.assembly.logs import in_order, read_log
 from dbafs_core.assembly.replay import EVENT_HOLDS_S, LONGEST_LULL_S, Patience, replay

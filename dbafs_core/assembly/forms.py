@@ -32,7 +32,7 @@ _PARTIAL_IN_CLEAN_POLLS = 0.02
 _PARTIAL_IN_TROUBLED_POLLS = 0.4
 _CHANGES_IN_A_LOG = 0.4
 _ENOUGH_RETURNS = 0.3
-_SELDOM_STANDING = 0.2
+_SELDOM_STANDING, _MOSTLY_STANDING = 0.2, 0.7
 _SILENCES_S = 4 * 1.25 ** np.arange(36)
 _LONGEST_SWEEP_S = HOUR_S
 _LONGEST_PAUSE_IN_A_SWEEP_S = 5 * MINUTE_S
@@ -102,7 +102,7 @@ def recognise(rows: pd.DataFrame, form: Form | None = None) -> Rhythm:
     is_too_little = len(evidence.returns) < _FEWEST_RETURNS and len(rows) < 2 * _FEWEST_RETURNS
     if evidence.partial_moments <= _PARTIAL_IN_TROUBLED_POLLS or is_too_little:
         return Rhythm("polls", evidence.by_id)
-    if evidence.is_regular() or (evidence.by_id and evidence.shows_parked_vehicles):
+    if evidence.is_regular() or (evidence.by_id and evidence.mostly_stand):
         return evidence.reports()
     return replace(evidence.without_returns(), by_id=evidence.by_id)
 
@@ -113,18 +113,19 @@ class _Evidence:
         self._second: FloatArray = rows["second"].to_numpy()
         self._gap_s = np.diff(self._second)
         self._of_ids = returns = Returns.of(rows, id_keys(rows))
-        self.shows_parked_vehicles = returns.standing_share >= _SELDOM_STANDING
         self.by_id = True
         self._moments = _moments(self._second)
-        if len(returns) < _ENOUGH_RETURNS * len(rows) or not self.shows_parked_vehicles:
+        self.mostly_stand = returns.standing_share >= _MOSTLY_STANDING
+        if len(returns) < _ENOUGH_RETURNS * len(rows) or not self.mostly_stand:
             of_places = Returns.of(rows, place_keys(rows))
-            # Ids that always move while the places stay are only the numbers of rows.
+            # Ids that move while the places stay are numbers of rows, or shared by two fleets.
             lasting = returns.stood.sum() if len(of_places) > len(returns) / 2 else len(returns)
             # A few places always come up again by chance, and at stations many do.
             by_chance = (0.05 if self._is_bulky() else 0.7) * len(rows)
-            if lasting < _ENOUGH_RETURNS * len(of_places) and len(of_places) > by_chance:
+            enough = (_ENOUGH_RETURNS if self.mostly_stand else _MOSTLY_STANDING) * len(of_places)
+            if lasting < enough and len(of_places) > by_chance:
                 returns, self.by_id = of_places, False
-        parked = self.by_id and self.shows_parked_vehicles
+        parked = self.by_id and returns.standing_share >= _SELDOM_STANDING
         self.returns = returns.take(returns.stood) if parked else returns
         self.partial_moments = self._partial_share(self._moments)
 

@@ -24,7 +24,7 @@ class Intake:
     """Takes in all batches at once. They are kept as they come, as most need no sorting."""
 
     def __init__(self, batches: Iterable[pd.DataFrame], file: IO[bytes]) -> None:
-        self._spool = Spool(file)
+        self._spool = Spool(file, codec=None)
         self._rows_by_hour: dict[str, Counter[int]] = defaultdict(Counter)
         self._hours_of_batch: list[set[int]] = []
         for batch in filter(len, batches):

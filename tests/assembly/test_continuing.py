@@ -125,6 +125,26 @@ def test_operators_polled_minutes_apart_make_one_fleet(town, kind, way):
     assert {len(history.snapshot_at(at(minute * 60))) for minute in range(6, 36, 2)} == {90}
 
 
+@pytest.mark.parametrize("apart", [120, 450])
+@pytest.mark.parametrize("one_ingest", [True, False])
+def test_two_fleets_with_no_name_may_use_the_same_numbers(town, apart, one_ingest):
+    tables = [
+        rows.assign(vehicle_id=rows.vehicle_id.str[2:])
+        for rows in operators(2, apart=apart, named=False)
+    ]
+    for files in [tables] if one_ingest else [[rows] for rows in tables]:
+        town.ingest(*files)
+    assert {len(each) for each in town.snapshots()} == {50}
+
+
+@pytest.mark.parametrize(("every", "apart"), [(300, 60), (1800, 600), (3600, 420)])
+def test_operators_at_other_paces(town, every, apart):
+    for rows in operators(3, every, apart):
+        town.ingest(rows)
+    history = town.workspace.city.history()
+    assert set(history.fleet_size(history.first, history.last).dropna()) == {90}
+
+
 def test_a_second_fleet_with_no_name_can_be_removed_and_a_second_scrape_is_no_second_fleet(town):
     red, blue = operators(2, named=False)
     town.ingest(red)

@@ -197,7 +197,7 @@ def test_events_of_one_second_are_ordered_by_where_they_happened(town):
 def test_rows_that_show_no_rhythm_are_asked_about(town):
     rows = Fleet(hours=12, stay_hours=2).events()
     starts = rows[rows.event == "trip_start"].drop(columns="event")
-    for table in (starts, starts.drop(columns="vehicle_id")):
+    for table in (starts, starts.drop(columns="vehicle_id"), rows[80:].drop(columns="event")):
         with pytest.raises(DbafsError, match=r"never the whole fleet.*--trips.*--form events"):
             town.ingest(table)
     assert town.ingest(starts, trips=True).pickups_added == len(starts)

@@ -13,13 +13,15 @@ A, B = ({"id": name, "lat": lat, "lon": 7.85} for name, lat in (("a", 48.0), ("b
 
 def lines(header, row, count):
     rows = (
-        row.format(n=n, odd=n % 2, pair=n // 2, lat=48.0011 + n // 2 / 97) for n in range(count)
+        row.format(n=n, odd=n % 2, third=n % 3, pair=n // 2, lat=48.0011 + n // 2 / 97)
+        for n in range(count)
     )
     return "\n".join([header, *rows])
 
 
 SCATTERED = lines("time,id,lat,lon", "2024-05-21T0{n}:00Z,v{n},{lat},7.851", 8)
 ROUND_TRIPS = lines("time,id,lock,lat,lon", "2024-05-21T0{n}:00Z,v{pair},{odd},{lat},7.851", 8)
+THREE_CODES = lines("time,id,event,lat,lon", "2024-05-21T0{n}:00Z,v,E{third},{lat},7.851", 6)
 REFUSED = {
     "two lists": (NAMED, json.dumps({"red": [A, B], "blue": [A]}), "--list", "positions", 2),
     "only stations": (NAMED, json.dumps({"n": 1, "stations": [A, B]}), "--list", "positions", 2),
@@ -38,6 +40,7 @@ REFUSED = {
     "not swapped": (NAMED, "lat,lon\n7.85,48.0", "--no-swap-lat-lon", "positions", 1),
     "metres": (NAMED, "x,y\n414000,5317000", "--crs", "positions", 1),
     "codes": ("rows", ROUND_TRIPS, "--event-column", "pickups", 4),
+    "three codes": ("rows", THREE_CODES, "--event-column", "pickups", 2),
     "codes that mean nothing": ("rows", ROUND_TRIPS, "--form polls", "positions", 8),
     "trips": ("rows", SCATTERED, "--trips", "pickups", 8),
     "a log": ("rows", SCATTERED, "--form events", "snapshots", 85),

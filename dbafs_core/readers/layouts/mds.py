@@ -97,7 +97,9 @@ def _status(item: Record) -> Record:
 
 def _event(item: Record) -> Record:
     named, state = first_given(item, *_EVENTS), _state(item)
-    events = {plain_word(str(each)) for each in (named if isinstance(named, list) else [named]) if each}
+    events = {
+        plain_word(str(each)) for each in (named if isinstance(named, list) else [named]) if each
+    }
     if state == "reserved" and "vehicle_state" not in item:  # before 1.0 a trip is "reserved"
         state = "on_trip"
     starts_trip = events & _TRIP_STARTS or not events - {"reserved"}

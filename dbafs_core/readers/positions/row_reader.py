@@ -69,12 +69,13 @@ class RowReader:
             return POSITIONS.empty_table()
         sieve = Sieve(table, tally, self._source)
         times = self.times.read(table, sieve, tally)
-        counts = self._counts(table, sieve)
+        ids = self._texts(table, "id")
+        counts = self._counts(table, ids, sieve)
         states = read_states(table, self._columns, sieve, tally)
         lat, lon = self._places.read(table, sieve)
         columns = {
             "time": pa.array(times, POSITIONS.field("time").type),
-            "vehicle_id": self._texts(table, "id"),
+            "vehicle_id": ids,
             "lat": lat,
             "lon": lon,
             "operator": self._texts(table, "operator", self._operator),
@@ -85,19 +86,19 @@ class RowReader:
             columns |= self._state_columns(states, departures)
             wanted = wanted | ((states == State.DISABLED) & ~np.isnan(lat))
             wanted |= departures & (states > State.DISABLED) & ~self._places.elsewhere
-        if counts is None or "id" in self._roles:
+        if counts is None:
             tally.rows_kept += int(sieve.kept.sum())
             return pa.table(columns) if wanted.all() else pa.table(columns).filter(wanted)
         tally.rows_kept += int(counts[sieve.kept].sum())
         return _one_row_a_vehicle(pa.table(columns), counts * wanted)
 
-    def _counts(self, table: pa.Table, sieve: Sieve) -> IntArray | None:
+    def _counts(self, table: pa.Table, ids: pa.Array, sieve: Sieve) -> IntArray | None:
         if (column := self._roles.get("count")) is None:
             return None
         written = pc.utf8_rtrim(as_strings(table[column]), "+ ")
         counts = parse_numbers(written, comma_is_decimal=True)
-        if "id" in self._roles:  # the row is one vehicle, unless its place is said to have none
-            counts = np.where(np.isnan(counts), 1, np.minimum(counts, 1))
+        # A row with a vehicle's id is that one, unless its place is said to have none.
+        counts = np.where(pc.equal(ids, "").to_numpy(False), counts, np.fmin(counts, 1))
         sieve.drop("unreadable_count", ~((counts >= 0) & (counts <= MOST_AT_A_PLACE)), column)
         sieve.drop("no_vehicles", counts < 1)
         return np.where(sieve.kept, counts, 0).astype(np.int64)
@@ -122,6 +123,8 @@ def _one_row_a_vehicle(places: pa.Table, counts: IntArray) -> pa.Table:
     rows = np.repeat(np.arange(len(counts)), counts)
     numbers = as_strings(np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows] + 1)
     ids = pc.binary_join_element_wise(spot.take(rows), numbers, "#")
+    own = places["vehicle_id"].take(rows)
+    ids = pc.if_else(pc.equal(own, ""), ids, own)
     return places.take(rows).set_column(POSITIONS.names.index("vehicle_id"), "vehicle_id", ids)
 
 

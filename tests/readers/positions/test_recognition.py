@@ -96,8 +96,8 @@ def test_a_count_gives_that_many_vehicles(town, name):
 
 
 def test_a_count_beside_each_vehicle_multiplies_nothing(town):
-    town.read(NAME, table("bike_number,bikes", "1,2", "2,2", ",0"))
-    assert list(town.stored().vehicle_id) == ["1", "2"]
+    town.read(NAME, table("bike_number,bikes", "1,2", "2,2", ",0", ",2"))
+    assert list(town.stored().vehicle_id.str[-2:]) == ["1", "2", "#1", "#2"]
 
 
 @pytest.mark.parametrize(

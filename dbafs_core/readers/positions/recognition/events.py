@@ -5,11 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from functools import partial
-from operator import eq
 
-import numpy as np
-
-from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.geography import great_circle_m
 from dbafs_core.readers.formats.header import name_key
 from dbafs_core.readers.parsing.values import look_up, plain_word
@@ -18,7 +15,7 @@ from dbafs_core.readers.positions.recognition.sample import Sample
 from dbafs_core.readers.positions.states import State, event_of, is_event, state_of
 from dbafs_core.readers.problems import AmbiguousError, UnreadableFileError, quoted
 
-_NAMES_A_LOCK = re.compile(r"lock|event|action|锁")
+_NAMES_A_LOCK = re.compile(r"(?<![bc])lock|event(?!id|time)|(?<!trans)action|锁")
 _MOST_EVENTS = 30
 _FEWEST_PAIRS = 3
 _MOVED_M = 50
@@ -81,14 +78,17 @@ def by_tracks(sample: Sample, free: list[str], tracks: Tracks, file_name: str) -
     follows = tracks.vehicles[1:] == tracks.vehicles[:-1]
     moved = great_circle_m(tracks.lat[:-1], tracks.lon[:-1], tracks.lat[1:], tracks.lon[1:])
     for column in free:
-        if len(words := sample.words(column)) != 2:
+        if not 2 <= len(words := sample.words(column)) <= _MOST_EVENTS:
             continue
-        is_second = look_up(sample.table[column], partial(eq, words[1]))[tracks.rows] == 1
-        changes = follows & (is_second[1:] != is_second[:-1])
+        numbers = {word: number for number, word in enumerate(words)}
+        code = look_up(sample.table[column], partial(_number_of, numbers))[tracks.rows]
+        changes = follows & (code[1:] != code[:-1])
         is_named = _NAMES_A_LOCK.search(name_key(column)) is not None
-        seldom_again = follows.sum() < _FEWEST_PAIRS and _is_spread_evenly(is_second)
+        seldom_again = follows.sum() < _FEWEST_PAIRS and 0.25 <= (code == 0).mean() <= 0.75
         alternates = follows.sum() >= _FEWEST_PAIRS and changes.sum() >= 0.7 * follows.sum()
-        start = _code_before_moves(is_second[:-1][changes], moved[changes] > _MOVED_M)
+        start = None
+        if len(words) == 2:
+            start = _code_before_moves(code[:-1][changes], moved[changes] > _MOVED_M)
         if alternates and start is not None:
             codes = {words[start]: State.TRIP_START, words[1 - start]: State.AVAILABLE}
             note = (
@@ -102,12 +102,12 @@ def by_tracks(sample: Sample, free: list[str], tracks: Tracks, file_name: str) -
     return None
 
 
-def _is_spread_evenly(is_second: np.ndarray) -> bool:
-    return bool(0.25 <= is_second.mean() <= 0.75)
+def _number_of(numbers: dict[str, int], word: str) -> float:
+    return numbers.get(word, -1)
 
 
-def _code_before_moves(is_second: np.ndarray, moved: np.ndarray) -> int | None:
-    after = [moved[is_second == code] for code in (False, True)]
+def _code_before_moves(codes: FloatArray, moved: BoolArray) -> int | None:
+    after = [moved[codes == code] for code in (0, 1)]
     shares = [float(moves.mean()) if len(moves) else 0.0 for moves in after]
     start = int(shares[1] > shares[0])
     return start if shares[start] >= 0.5 and shares[1 - start] <= shares[start] / 2 else None
