@@ -28,6 +28,10 @@ CHOICES: dict[str, tuple[str, dict[str, Any]]] = {
     "repeated_hour": ("An hour that repeats", {"The first": "first", "The second": "second"}),
     "swap_lat_lon": ("Latitude and longitude", {"Are swapped": True, "Are right": False}),
     "trips": ("The rows", {"Are trips": True, "Are positions": False}),
+    "form": (
+        "The fleet comes as",
+        {"Polls": "polls", "Sweeps": "sweeps", "Staggered reports": "reports", "Events": "events"},
+    ),
 }
 TEXTS = {
     "time_column": "Time",
@@ -35,7 +39,16 @@ TEXTS = {
     "lat_column": "Latitude",
     "lon_column": "Longitude",
     "id_column": "Vehicle id",
-    "operator": "Operator",
+    "count_column": "Count",
+    "type_column": "Type",
+    "battery_column": "Battery",
+    "range_column": "Range",
+    "station_column": "Station",
+    "event_column": "Event",
+    "trip_start": "A trip's start",
+    "list_name": "Nested list",
+    "operator_column": "Operators",
+    "operator": "One operator",
     "crs": "Coordinates",
     "encoding": "Code page",
 }
@@ -69,7 +82,7 @@ def add_files(workspace: Workspace) -> None:
     # A new key empties the uploader once its files are stored.
     round_number = st.session_state.setdefault("uploads", 0)
     uploads = st.file_uploader(
-        "Vehicle positions or trips: CSV, Excel, Parquet, JSON, GBFS, GeoPackage, or a zip of them",
+        "Positions, events or trips: CSV, Excel, Parquet, JSON, XML, GBFS, MDS, or a zip of them",
         accept_multiple_files=True,
         key=f"files-{round_number}",
         max_upload_size=workspace.settings.limits.upload_mb,
@@ -109,7 +122,7 @@ def replace_shapes(workspace: Workspace) -> None:
 
 def _choose_options(round_number: int) -> dict[str, Any]:
     def label(words: str, name: str) -> str:
-        return f"{words} `--{name.replace('_', '-')}`"
+        return f"{words} `--{name.removesuffix('_name').replace('_', '-')}`"
 
     row = st.container(horizontal=True)
     common: dict[str, Any] = {"placeholder": "Automatic", "width": 270}
@@ -141,9 +154,9 @@ def _show_preview(preview: Preview, timezone: str) -> None:
     report, rows = preview.report, preview.rows
     sample, account = st.columns(2, gap="medium")
     extent = "rows" if preview.whole else "rows read so far"
-    lines = [
-        f"**{len(rows):,} of {report.rows_read:,} {extent} can be used.** Nothing is stored yet."
-    ]
+    left_out = (count for reason, count in report.rows_skipped.items() if reason != "disabled")
+    usable = report.rows_read - sum(left_out)
+    lines = [f"**{usable:,} of {report.rows_read:,} {extent} can be used.** Nothing is stored yet."]
     if len(rows):
         first, last = (
             in_words(time, timezone) for time in (rows["time"].min(), rows["time"].max())
@@ -152,6 +165,8 @@ def _show_preview(preview: Preview, timezone: str) -> None:
     lines += [f"- {widgets.plain(line)}" for line in report.details(MOST_LISTED)]
     account.markdown("\n".join(lines))
     shown = rows.head(PREVIEW_ROWS)
+    blank = [name for name in shown.columns[1:] if shown[name].replace("", None).isna().all()]
+    shown = shown.drop(columns=blank)
     sample.dataframe(shown.assign(time=shown["time"].dt.tz_convert(timezone)), hide_index=True)
     for note in report.notes:
         st.info(widgets.message(note), icon=":material/info:")

@@ -16,6 +16,7 @@ LOOK_BACK_MINUTES = 2 * MINUTES_PER_DAY
 """The usual polling interval is the median over this long, so it follows a change of pace."""
 
 LONGEST_POLLING_INTERVAL_MINUTES = 180
+LONGEST_FIRST_ROUND_MINUTES = 60
 MIN_FROZEN_FLEET = 20
 """A smaller fleet can well stand still for a night."""
 
@@ -96,10 +97,23 @@ def _join_operators(
     for own, source in zip(polled, sources, strict=True):
         entries, lasts = np.flatnonzero(own), _valid_for(minutes[own], settings)
         valid_for[own] = np.minimum(valid_for[own], lasts)
+        if settings.max_age_minutes is None:
+            lasts = np.maximum(lasts, _first_round_minutes(minutes, entries, polled))
         latest = np.cumsum(own) - 1
         holds = ~own & (latest >= 0) & (minutes - minutes[entries[latest]] < lasts[latest])
         source[holds] = entries[latest[holds]]
     return valid_for, sources
+
+
+def _first_round_minutes(minutes: IntArray, entries: IntArray, polled: list[BoolArray]) -> IntArray:
+    """A poll whose pace is not known yet holds until another operator is polled a second time."""
+    lasts = np.zeros(len(entries), dtype=np.int64)
+    since_last = np.diff(minutes[entries], prepend=-_NEVER)
+    for poll in np.flatnonzero(since_last > LOOK_BACK_MINUTES):
+        entry = entries[poll]
+        again = [at for own in polled for at in minutes[entry + 1 :][own[entry + 1 :]][1:2]]
+        lasts[poll] = min([LONGEST_FIRST_ROUND_MINUTES, *(at - minutes[entry] for at in again)])
+    return lasts
 
 
 def _found_partial_at(

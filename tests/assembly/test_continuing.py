@@ -134,7 +134,8 @@ def test_two_fleets_with_no_name_may_use_the_same_numbers(town, apart, one_inges
     ]
     for files in [tables] if one_ingest else [[rows] for rows in tables]:
         town.ingest(*files)
-    assert {len(each) for each in town.snapshots()} == {50}
+    history = town.workspace.city.history()
+    assert set(history.fleet_size(history.first, history.last).dropna()) == {50}
 
 
 @pytest.mark.parametrize(("every", "apart"), [(300, 60), (1800, 600), (3600, 420)])

@@ -72,6 +72,8 @@ class Selection:
         """The user's choices, and the usual names for the rest."""
         usual = roles_by_name([name for name, kind in table.types.items() if kind not in _TIMES])
         texts = {role: usual[role] for role in (*_FLAGS, *_ATTRIBUTES) if role in usual}
+        if usual.get("event", "").lower().startswith("event"):  # other names need their values seen
+            texts["event"] = usual["event"]
         if usual_id := next((name for name in _USUAL_IDS if name in table.types), None):
             texts["id"] = usual_id
         for role, setting in _SETTINGS.items():

@@ -16,7 +16,9 @@ import sqlalchemy as sa
 from dbafs_core import DbafsError, Workspace, postgres
 from dbafs_core.readers.live import postgis
 from dbafs_core.readers.live.postgis_tables import Selection
+from tests.assembly.planted import Fleet, at
 from tests.postgres_lines import Line, pgbouncer
+from tests.towns import Town
 
 NEW_ROW = "INSERT INTO bikes VALUES (%s, ST_Point(7.8, 48, 4326), %s)"
 
@@ -248,3 +250,23 @@ def test_freiburg_is_the_same_from_sqlite_postgresql_and_a_source_table(
     np.testing.assert_allclose(
         known, by_postgis.asof(known.index.tz_convert("UTC")), rtol=0, atol=0.001
     )
+
+
+def test_sweeps_and_logs_are_assembled_across_syncs(tmp_path, database, postgres_url):
+    database.execute("ALTER TABLE bikes ADD event text")
+    fleet = Fleet(vehicles=30, hours=2, stay_hours=3)
+    for form, rows in (("sweeps", fleet.sweeps(900, 300)), ("events", fleet.events())):
+        database.execute("DELETE FROM bikes")
+        town = Town(Workspace.create(tmp_path / form, "Europe/Berlin").folder)
+        town.workspace.configure(source={"database": postgres_url, "table": "bikes"})
+        rows = rows.reindex(columns=["time", "lon", "lat", "vehicle_id", "event"])
+        for _, piece in rows.groupby(at([150, 4500 + 150]).searchsorted(rows.time)):
+            database.cursor().executemany(
+                "INSERT INTO bikes VALUES (%s, ST_Point(%s, %s, 4326), %s, %s)",
+                piece.astype(object).where(piece.notna(), None).to_numpy().tolist(),
+            )
+            report = town.workspace.sources.sync()
+        assert report.forms == {"": form}
+        for snapshot in town.snapshots():
+            standing = set(fleet.standing(snapshot.time).vehicle_id)
+            assert len(standing ^ set(snapshot.vehicle_id)) <= (3 if form == "sweeps" else 0)
