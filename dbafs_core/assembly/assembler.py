@@ -165,13 +165,7 @@ class Assembly:
         self._tally.note(notes.on_sweeps(source.name, sweeps, rhythm))
         self._tally.skip("partial_sweep", sweeps.rows_left_out)
         self._tally.rows_kept -= sweeps.rows_left_out
-        if sweeps.continued:
-            start, moment = sweeps.continued
-            self.postponed += [
-                Postponement(source.name, int(minute), moment)
-                for minute in stored.minutes(start, moment - MINUTE_S)
-                if stored.rows(minute)["second"].min() >= start  # else the last sweep completed it
-            ]
+        self.postponed += stored.beginnings_of(sweeps.made)
 
     def _from_reports(self, source: _Source, rhythm: Rhythm) -> Iterator[pd.DataFrame]:
         patience, stored = Patience.with_reports(rhythm), Stored(self._stored, source.name)
@@ -215,7 +209,7 @@ def _gathered(tables: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         waiting.append(table)
         rows += len(table)
         if rows >= _ROWS_IN_A_BATCH:
-            yield joined(*waiting)
+            yield joined(*waiting) if len(waiting) > 1 else table
             waiting, rows = [], 0
     if waiting:
         yield joined(*waiting)

@@ -1,4 +1,4 @@
-"""Holds all the rows of one reading on disk, since their form shows only in order of time."""
+"""Holds all the rows of one reading, since their form shows only in order of time."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from dbafs_core.storage.fleet.spool import Spool
 
 _STRETCHES = 3
 _ROWS_IN_A_STRETCH = 20_000
+_MOST_BYTES_IN_MEMORY = 100_000_000
 _ROWS_IN_A_CHUNK = 50_000
 _MOST_ROWS_IN_A_STRETCH = 60_000
 
@@ -26,6 +27,7 @@ class Intake:
     def __init__(self, batches: Iterable[pd.DataFrame], file: IO[bytes]) -> None:
         self._spool = Spool(file, codec=None)
         self._rows_by_hour: dict[str, Counter[int]] = defaultdict(Counter)
+        self._in_memory: dict[int, pa.Table] = {}
         self._hours_of_batch: list[set[int]] = []
         for batch in filter(len, batches):
             second = seconds_of(batch["time"])
@@ -38,7 +40,10 @@ class Intake:
             )
             for operator, hour, rows in zip(*counts.to_pydict().values(), strict=True):
                 self._rows_by_hour[operator][hour] += rows
-            self._spool.put(len(self._hours_of_batch), table)
+            if sum(each.nbytes for each in self._in_memory.values()) < _MOST_BYTES_IN_MEMORY:
+                self._in_memory[len(self._hours_of_batch)] = table
+            else:
+                self._spool.put(len(self._hours_of_batch), table)
             self._hours_of_batch.append(set(counts["hour"].to_pylist()))
 
     def samples(self) -> dict[str, pd.DataFrame]:
@@ -49,7 +54,7 @@ class Intake:
         for number, hours in enumerate(self._hours_of_batch):
             if not hours & all_hours:
                 continue
-            table = self._spool.get(number)
+            table = self._batch(number)
             hour = _seconds(table) // HOUR_S
             for name, stretches in wanted.items():
                 for place, each in enumerate(stretches):
@@ -65,7 +70,8 @@ class Intake:
         """The rows of the operators that need no assembly. The others' are sorted for `chunks`."""
         others = self._rows_by_hour.keys() - whole
         for number in range(len(self._hours_of_batch)):
-            table = self._spool.get(number)
+            table = self._batch(number)
+            self._in_memory.pop(number, None)
             for name in others:
                 rows = _of_operators(table, [name])
                 self._spool.put_by_hour(rows.append_column("second", [_seconds(rows)]), name)
@@ -81,6 +87,9 @@ class Intake:
                 waiting = []
         if waiting:
             yield _in_order(waiting)
+
+    def _batch(self, number: int) -> pa.Table:
+        return self._in_memory[number] if number in self._in_memory else self._spool.get(number)
 
 
 def _seconds(table: pa.Table) -> np.ndarray:

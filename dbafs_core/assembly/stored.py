@@ -21,6 +21,7 @@ from dbafs_core.assembly.rows import (
 )
 from dbafs_core.geography import great_circle_m
 from dbafs_core.readers.positions.states import State
+from dbafs_core.storage.merging import Postponement
 from dbafs_core.storage.snapshots import SnapshotStore
 
 RECENT_S = 3 * HOUR_S
@@ -79,6 +80,18 @@ class Stored:
             return rows
         rows = rows.drop_duplicates(["second", "vehicle_id", "lat", "lon"])
         return rows.sort_values("second", kind="stable")
+
+    def beginnings_of(self, sweeps: list[tuple[float, float, int]]) -> list[Postponement]:
+        """Stored snapshots that hold only part of one of the sweeps in `Sweeps.made`."""
+        minutes = self.minutes(sweeps[0][0], sweeps[-1][1]) if sweeps else np.empty(0, np.int64)
+        found = []
+        for start, moment, vehicles in sweeps:
+            for minute in minutes[slice(*np.searchsorted(minutes, [start // 60, moment // 60]))]:
+                rows = self.rows(minute)
+                # Older rows show that it was completed from the sweep before.
+                if len(rows) < vehicles and rows["second"].min() >= start:
+                    found.append(Postponement(self._operator, int(minute), moment))
+        return found
 
 
 def name_of_fleet(snapshots: SnapshotStore, sample: pd.DataFrame, rhythm: Rhythm) -> str:

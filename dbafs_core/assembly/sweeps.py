@@ -43,8 +43,8 @@ class Sweeps:
         How many sweeps were completed from the one before.
     rows_left_out
         The rows of a first sweep that was not whole.
-    continued
-        The start and the moment of a sweep of which an earlier ingest held the first rows.
+    made
+        For each snapshot: when its sweep began, its moment, and its vehicles.
     """
 
     def __init__(self, rhythm: Rhythm, first_new_second: float) -> None:
@@ -52,7 +52,7 @@ class Sweeps:
         self._first_new_second = first_new_second
         self.lengths_s: list[float] = []
         self.completed = self.rows_left_out = 0
-        self.continued: tuple[float, float] | None = None
+        self.made: list[tuple[float, float, int]] = []
 
     def snapshots(self, chunks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         """From rows in order of time. Sweeps with no new row only serve to complete the next."""
@@ -80,8 +80,7 @@ class Sweeps:
     def _snapshot(self, rows: pd.DataFrame, start: float, end: float) -> pd.DataFrame:
         self.lengths_s.append(end - start)
         moment = end if end - start < SEPARATE_SIGHTING_S else whole_minute_from(end)
-        if start < self._first_new_second:
-            self.continued = start, moment
+        self.made.append((start, moment, len(rows)))
         return as_snapshots(rows[in_the_street(rows)], moment)
 
     def _split(self, chunks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:

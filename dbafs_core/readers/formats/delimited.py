@@ -91,15 +91,17 @@ def _read(file: InputFile, layout: _Layout, columns: Sequence[str]) -> Iterator[
     with open_text(file, layout.encoding) as stream:
         for _ in range(layout.lines_above):
             stream.readline(_LONGEST_LINE)
-        while piece := _next_piece(stream):
+        characters = _PIECE_CHARACTERS // 4  # the first piece is also read alone, as a sample
+        while piece := _next_piece(stream, characters):
+            characters = _PIECE_CHARACTERS
             yield _parse(
                 piece, file, layout, columns, os.lseek(stream.fileno(), 0, os.SEEK_CUR) / size
             )
 
 
-def _next_piece(stream: TextIO) -> str:
+def _next_piece(stream: TextIO, characters: int) -> str:
     """Some megabytes of text that end where a row does."""
-    parts = [stream.read(_PIECE_CHARACTERS), stream.readline(_LONGEST_LINE)]
+    parts = [stream.read(characters), stream.readline(_LONGEST_LINE)]
     quotes = sum(part.count('"') for part in parts if '"' in part)
     while quotes % 2 and len(parts) < _MOST_LINES_IN_A_CELL:
         parts.append(stream.readline(_LONGEST_LINE))

@@ -59,7 +59,7 @@ class RowReader:
         Where the source has them, vehicle_type, battery_pct, range_m, station_id and disabled
         follow. With `departures`, the rows of vehicles that are rented or taken away are kept
         for the assembly of snapshots, with or without a place: then "state" holds the `State`
-        of each row, and "logged" marks the rows of a table of events.
+        of each row, and "logged" marks the rows that name an event.
         """
         table, tally = without_empty_rows(batch.table), self._tally
         tally.rows_read += table.num_rows + batch.malformed_rows
@@ -83,7 +83,7 @@ class RowReader:
         columns |= read_attributes(table, self._columns)
         wanted = sieve.kept
         if states is not None:
-            columns |= self._state_columns(states, departures)
+            columns |= self._state_columns(table, states, departures)
             wanted = wanted | ((states == State.DISABLED) & ~np.isnan(lat))
             wanted |= departures & (states > State.DISABLED) & ~self._places.elsewhere
         if counts is None:
@@ -103,12 +103,14 @@ class RowReader:
         sieve.drop("no_vehicles", counts < 1)
         return np.where(sieve.kept, counts, 0).astype(np.int64)
 
-    def _state_columns(self, states: IntArray, departures: bool) -> dict[str, pa.Array]:
+    def _state_columns(
+        self, table: pa.Table, states: IntArray, departures: bool
+    ) -> dict[str, pa.Array]:
         columns = {"disabled": pa.array(states == State.DISABLED)}
         if departures:
             columns["state"] = pa.array(states.astype(np.int8))
-            if "event" in self._roles:
-                columns["logged"] = pa.repeat(True, len(states))
+            if column := self._roles.get("event"):
+                columns["logged"] = pc.not_equal(as_strings(table[column]), "")
         return columns
 
     def _texts(self, table: pa.Table, role: str, given: str | None = None) -> pa.Array:
