@@ -204,22 +204,9 @@ def test_rows_that_show_no_rhythm_are_asked_about(town):
     assert town.ingest(starts, form="events").forms == {"": "events"}
 
 
-@pytest.mark.parametrize(
-    ("path", "times"),
-    [
-        ("freiburg/positions.parquet", 1911),
-        ("isla-vista/positions.parquet", 3203),
-        ("rome/bird_24h.parquet", 19),
-        ("wolfsburg/positions.parquet", 77),
-        ("los-angeles/positions.parquet", None),
-    ],
-)
-def test_real_polls_stay_polls(town, reference_data, path, times):
-    if times is None:  # the days on which the fleet is withdrawn and polls are late
-        days = [("time", ">=", pd.Timestamp("2019-02-02", tz="UTC"))]
-        days += [("time", "<", pd.Timestamp("2019-02-04", tz="UTC"))]
-        rows = pd.read_parquet(reference_data / path, filters=days)
-        rows.to_parquet(path := town.workspace.folder / "days.parquet")
-    preview = town.workspace.data.preview(reference_data / path)
+@pytest.mark.parametrize("name", ["freiburg", "isla-vista", "rome", "wolfsburg", "los-angeles"])
+def test_real_polls_stay_polls_and_keep_their_ids(town, reference_data, name):
+    preview = town.workspace.data.preview(next((reference_data / name).glob("*.parquet")))
     assert set(preview.report.forms.values()) == {"polls"}
     assert preview.report.positions_added == len(preview.rows)
+    assert (preview.rows.vehicle_id != "").all()

@@ -82,6 +82,15 @@ def test_an_id_has_to_tell_vehicles_apart(town, header, rows, ids):
     assert list(town.stored().vehicle_id) == ids
 
 
+def test_the_first_rows_or_files_do_not_cost_the_others_their_columns(town):
+    rows = pd.DataFrame({"time": WHEN, "lat": np.linspace(47.9, 48, 5000), "lon": 7.85})
+    unknown = rows.assign(vehicle_id="0", vehicle_type="", battery_pct=0)
+    known = rows[:1].assign(lat=48.1, vehicle_id="a", vehicle_type="moped", battery_pct=50)
+    town.ingest(unknown.assign(time=WHEN - pd.to_timedelta(rows.index % 5, unit="h")), known)
+    last = town.stored().iloc[-1]
+    assert (last.vehicle_id, last.vehicle_type, last.battery_pct) == ("a", "moped", 50)
+
+
 def test_an_id_that_comes_back_outranks_the_number_of_the_row(town):
     rows = (f"{n},2024-05-21T08:{n // 3}0Z,x{n % 3}" for n in range(9))
     town.read("rows.csv", table("id,time,frame_no", *rows))

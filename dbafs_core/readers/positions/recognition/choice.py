@@ -28,7 +28,6 @@ _ROLES_IN_LAYOUTS = (
     *("time", "lat", "lon", "id", "operator", "reserved", "disabled", "status", "event"),
     *("reported", "vehicle_type", "battery_pct", "range_m", "station_id"),
 )
-_ENOUGH_ROWS = 20
 
 
 class ColumnChooser:
@@ -55,7 +54,7 @@ class ColumnChooser:
             return self._settled[key]
         choice = _Choice(stream, file_name, self._city, self._options)
         columns = choice.by_layout() if stream.is_specified else choice.by_names_and_values()
-        if stream.is_specified or len(choice.sample) >= _ENOUGH_ROWS:
+        if stream.is_specified or len(choice.sample) >= vehicles.ENOUGH_ROWS:
             self._settled[key] = columns
         return columns
 

@@ -29,6 +29,10 @@ _METRES_IN = {"km": 1000.0, "kms": 1000.0, "kilometers": 1000.0, "kilometres": 1
 _METRES_IN |= {"mi": 1609.344, "mile": 1609.344, "miles": 1609.344}
 _METRES_IN |= dict.fromkeys(["m", "meter", "meters", "metre", "metres"], 1.0)
 _LONGEST_RANGE_KM = 700
+_ROWS_THAT_MAY_MISLEAD = 5000
+_NAMES_OF_A_TYPE = ("formfactor", "vehicletype", "rideabletype", "vehicletypeid")
+ENOUGH_ROWS = 20
+"""What is chosen by so many rows also holds for other files with the same columns."""
 
 
 def is_flag(sample: Sample, column: str) -> bool:
@@ -71,13 +75,15 @@ def names_a_vehicle(column: str) -> bool:
 
 def _tells_apart(sample: Sample, column: str, when: Sequence[str], where: Sequence[str]) -> bool:
     words = sample.words(column)
-    if not words:
-        return not len(sample)
     is_named_id = name_key(column).endswith(("id", "number"))
+    if not words:
+        return is_named_id and names_a_vehicle(column)
     if is_flag(sample, column) and not (is_named_id and all(w[0].isdigit() for w in words)):
         return False
     if not is_named_id and all(form_factor(w) and not re.search(r"\d", w) for w in words):
         return False
+    if is_named_id and len(sample) >= _ROWS_THAT_MAY_MISLEAD:
+        return True  # a table sorted by vehicle may well open with an id that stands for "unknown"
     places = sample.distinct(*when, *where) * sample.filled_share(column)
     # Two or three operators may each number their vehicles from 1.
     return sample.distinct(*when, column) >= places / 4 and (
@@ -106,18 +112,24 @@ def find_operator(sample: Sample, named: Candidates) -> str | None:
 
 
 def find_type(sample: Sample, named: Candidates) -> str | None:
-    """A column whose words show form factors."""
-    return next((c for c in named["vehicle_type"] if any(map(form_factor, sample.words(c)))), None)
+    """A column whose words show form factors, or whose name says that later ones may."""
+    shown = (c for c in named["vehicle_type"] if any(map(form_factor, sample.words(c))))
+    promised = (c for c in named["vehicle_type"] if name_key(c) in _NAMES_OF_A_TYPE)
+    return next(shown, None) or next(promised, None)
 
 
 def find_charge(sample: Sample, columns: Sequence[str], role: str) -> str | None:
-    """A column of plausible values for battery_pct or range_m. Only zeros mean "not measured"."""
+    """A column of plausible values for battery_pct or range_m.
+
+    A few zeros alone mean "not measured". A larger fleet of them is left to the history's rule.
+    """
     for column in columns:
         values = measures(sample.texts(column))
         values = values[~np.isnan(values)]
         if not len(sample.texts(column)):
             return column
-        if (values > 0).any() and (values <= HIGHEST[role]).mean() >= 0.75:
+        is_measured = (values > 0).any() or (len(values) and len(sample) >= ENOUGH_ROWS)
+        if is_measured and (values <= HIGHEST[role]).mean() >= 0.75:
             return column
     return None
 
