@@ -22,6 +22,7 @@ nav:
       - api.md
       - deployment.md
   - Methods:
+      - assembly.md
       - history.md
       - clusters.md
       - forecasting.md

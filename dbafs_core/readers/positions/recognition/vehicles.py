@@ -147,7 +147,7 @@ def units(sample: Sample, roles: dict[str, str]) -> tuple[dict[str, float], tupl
 def _battery_scale(sample: Sample, column: str) -> float:
     """100 for shares of 1, as in GBFS and early MDS, and 1 for percentages."""
     values = measures(sample.table[column])
-    values = values[(values >= 0) & (values <= 100)]
+    values = values[(values > 0) & (values <= 100)]
     if (values > 1).any() or any("%" in word for word in sample.words(column)):
         return 1.0
     return 100.0 if len(values) or name_key(column) == "currentfuelpercent" else 1.0
