@@ -107,7 +107,7 @@ def replace_shapes(workspace: Workspace) -> None:
     upload = st.file_uploader(
         "A polygon file", help=AREA_HELP, max_upload_size=workspace.settings.limits.upload_mb
     )
-    uses: dict[str, tuple[Callable[[Path], None], str]] = {
+    uses: dict[str, tuple[Callable[[Path], object], str]] = {
         "system area": (workspace.data.set_area, "The area is set. The next cluster loop uses it."),
         "no-parking zones": (workspace.data.set_no_parking, "The no-parking zones are set."),
     }

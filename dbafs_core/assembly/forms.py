@@ -65,7 +65,7 @@ class Rhythm:
 
 def shows_its_rhythm(rows: pd.DataFrame) -> bool:
     """Whether some rows, in order of time, list their vehicles often enough to be judged alone."""
-    return flags(rows, "logged").any() or any(
+    return bool(flags(rows, "logged").any()) or any(
         len(Returns.of(rows, keys(rows))) >= _ENOUGH_RETURNS * len(rows)
         for keys in (id_keys, place_keys)
     )

@@ -42,7 +42,7 @@ class Happenings:
 
 def by_words(sample: Sample, named: Candidates, free: list[str]) -> Happenings:
     """Columns whose words explain themselves, under whatever name."""
-    roles = {}
+    roles: dict[str, str] = {}
     few = [c for c in free if len(sample.words(c)) <= _MOST_EVENTS and sample.words(c)]
     for column in dict.fromkeys([*named["event"], *named["status"], *few]):
         words = sample.words(column) if column in few else []

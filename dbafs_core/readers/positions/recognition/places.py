@@ -88,4 +88,4 @@ def _is_geohash(sample: Sample, column: str) -> bool:
     lat, lon = from_geohashes(words)
     if not words or np.isnan(lat).any() or all(map(str.isdigit, words)):
         return False
-    return min(map(len, words)) >= 5 and max(np.ptp(lat), np.ptp(lon)) < _CITY_SPAN_DEGREES
+    return min(map(len, words)) >= 5 and float(max(np.ptp(lat), np.ptp(lon))) < _CITY_SPAN_DEGREES
