@@ -125,7 +125,7 @@ def _choose_options(round_number: int) -> dict[str, Any]:
         return f"{words} `--{name.removesuffix('_name').replace('_', '-')}`"
 
     row = st.container(horizontal=True)
-    common: dict[str, Any] = {"placeholder": "Automatic", "width": 270}
+    common: dict[str, Any] = {"placeholder": "Automatic", "width": 255}
     zones, key = sorted(available_timezones()), f"zone-{round_number}"
     zone = row.selectbox(label("Time zone", "assume_timezone"), zones, None, key=key, **common)
     chosen: dict[str, Any] = {"assume_timezone": zone}
