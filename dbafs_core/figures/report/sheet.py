@@ -163,7 +163,7 @@ def _letter_in_per_point(letter: str, weight: str) -> float:
 
 
 def _column_widths_in(heading: list[str], rows: list[list[str]]) -> list[float]:
-    """Spare room is shared out; a lack of it falls on the widest column, which then wraps."""
+    """Spare room is shared out; a lack of it falls on the widest columns, which then wrap."""
     needed = [[_width_in(cell, "normal") for cell in row] for row in rows]
     widths = (
         np.max([[_width_in(cell, "bold") for cell in heading], *needed], axis=0) + COLUMN_GAP_IN
@@ -171,5 +171,7 @@ def _column_widths_in(heading: list[str], rows: list[list[str]]) -> list[float]:
     spare = WIDTH_IN + COLUMN_GAP_IN - widths.sum()
     if spare >= 0:
         return (widths + spare / len(widths)).tolist()
-    widths[widths.argmax()] = max(widths.max() + spare, 1.0)
-    return widths.tolist()
+    ascending = np.sort(widths)
+    room_left = WIDTH_IN + COLUMN_GAP_IN - np.cumsum(ascending) + ascending
+    widest = (room_left / np.arange(len(widths), 0, -1)).max()
+    return np.minimum(widths, max(widest, 1.0)).tolist()
