@@ -1,6 +1,7 @@
 """Plans against brute force and on Freiburg's history, and expected pick-ups."""
 
 import tempfile
+from dataclasses import replace
 from itertools import combinations, combinations_with_replacement
 from pathlib import Path
 
@@ -8,13 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from benchmarks.harness import Row, reference_data
+from benchmarks.harness import Row, limit_row, reference_data, run_command
+from benchmarks.scale import LARGE
+from benchmarks.tours import share_of_best_gain
 from dbafs_core import Workspace
 from dbafs_core.arrays import FloatArray
 from dbafs_core.planning import texts
 from dbafs_core.planning.outlook.cell_demand import compare_on_held_out_days
 from dbafs_core.planning.rebalancing.choice import Problem, choose_moves
 from dbafs_core.planning.rebalancing.walks import RING_EDGES_M, DemandPoints
+from dbafs_core.simulation import simulate
 
 FREIBURG_THREE_WEEKS = "2022-07-01T21:33"
 SMALL_CASES = 300
@@ -71,6 +75,35 @@ def brute_force_row() -> Row:
     return Row(f"Choice of moves, {SMALL_CASES} small cases", measured, "95%", shares.min() >= 0.95)
 
 
+def tours_row() -> Row:
+    shares = np.array([share_of_best_gain(seed) for seed in range(SMALL_CASES // 3)])
+    measured = f"at worst {shares.min():.1%} of the optimum, on average {shares.mean():.2%}"
+    return Row(f"Tasks and tours, {len(shares)} small cases", measured, "95%", shares.min() >= 0.95)
+
+
+def large_shift_rows(folder: Path) -> list[Row]:
+    scenario = replace(LARGE, days=9, poll_minutes=15)
+    city = Workspace.create(folder, scenario.timezone)
+    city.city.set_area(scenario.area)
+    city.city.store.snapshots.add(simulate(scenario))
+    command = "plan", "--shift", 120, "--vans", 5, "-w", folder
+    first_s, later_s = (run_command(*command)[0] for _ in range(2))
+    work = "`plan --shift 120 --vans 5` for 5,000 simulated vehicles"
+    first = Row(
+        "The same straight after the ingest, with nothing learned", f"{first_s:.0f} s", "", None
+    )
+    return [limit_row(work, later_s, 15), first]
+
+
+def outlook_row(folder: Path) -> Row:
+    city = Workspace.create(folder, "America/Los_Angeles")
+    city.data.ingest([reference_data() / "los-angeles" / "positions.parquet"])
+    city.update(prepare=False)
+    return limit_row(
+        "`outlook` for all of Los Angeles", run_command("outlook", "-w", folder)[0], 10
+    )
+
+
 def freiburg_rows(folder: Path) -> list[Row]:
     city = Workspace.create(folder, "Europe/Berlin")
     city.data.ingest([reference_data() / "freiburg" / "positions.parquet"])
@@ -105,7 +138,9 @@ def comparison_row(name: str, workspace: Workspace, fitted_until: str, now: pd.T
 
 
 def run() -> list[Row]:
-    return [brute_force_row()]
+    with tempfile.TemporaryDirectory() as scratch:
+        timed = [*large_shift_rows(Path(scratch) / "large"), outlook_row(Path(scratch) / "outlook")]
+    return [brute_force_row(), tours_row(), *timed]
 
 
 if __name__ == "__main__":  # the figures in docs/operators.md

@@ -1,4 +1,5 @@
 import re
+import subprocess
 from urllib.parse import parse_qs, urlsplit
 
 import pandas as pd
@@ -76,3 +77,26 @@ def test_selecting_a_cell_opens_its_forecast(page, serve, small_city):
     assert view["method"] == ["mean"]
     (cell,) = outlook.cells.grid.cell_of(float(view["lat"][0]), float(view["lon"][0]))
     assert outlook.cells.names[cell] == place
+
+
+def test_a_shift_is_planned_a_stop_ticked_off_and_the_rest_planned(page, serve, small_city):
+    plan = small_city.planning.shift_plan(30)
+    page.goto(f"{serve(small_city)}/rebalancing?shift=30")
+    expect(page.get_by_text(texts.plan_headline(plan))).to_be_visible()
+    settle(page)
+    first = plan.stops[0]
+    page.get_by_text("Tick off stops").click()
+    page.get_by_text(first.label, exact=True).click()
+    page.get_by_role("button", name="Plan the rest").click()
+    rest = small_city.planning.shift_plan(30, done=plan.done_through(first.label))
+    expect(page.get_by_text(texts.plan_headline(rest))).to_be_visible()
+    settle(page)
+    assert download(page, "CSV").read_bytes() == small_city.reports.plan_file(rest, ".csv")
+    pdf = download(page, "Drivers' sheets")
+    sheets = subprocess.run(["pdftotext", pdf, "-"], capture_output=True, text=True).stdout
+    assert "Go on from your last stop" in " ".join(sheets.split())
+
+    page.get_by_role("button", name="1 stop done").click()
+    expect(page.get_by_text(texts.plan_headline(plan))).to_be_visible()
+    page.goto(f"{serve(small_city)}/outlook?view=Lost+demand")
+    expect(page.get_by_text(texts.unmet_headline(small_city.planning.unmet()))).to_be_visible()

@@ -61,6 +61,12 @@ def test_a_replay_prints_its_baselines_and_its_limits(dbafs, small_city):
         ("plan --moves 1 --pin 1,1 --pin 1,1", "pin fewer"),
         ("plan --operator nobody", "No vehicle of operator"),
         ("plan --moves 1 --out plan.doc", ".geojson"),
+        ("plan --shift nan", "10 to 720"),
+        ("plan --batteries 5", "Add --shift"),
+        ("plan --shift 60 --fare 2", "Give both"),
+        ("plan --shift 60 --minimum Centre", "Write it like"),
+        ("plan --done 1.1", "Add --resume"),
+        ("plan --resume nowhere.json", "Cannot read"),
         ("outlook --cell-size 1", "m wide"),
         ("outlook --walk 0", "walk must be"),
         ("replay --plan-at 25:00", "time of day"),
@@ -71,3 +77,28 @@ def test_a_mistake_gets_one_message(dbafs, small_city, arguments, complaint):
     status, out, err = dbafs(*arguments.split(), "-w", small_city.folder)
     assert (status, out) == (2, "")
     assert complaint in " ".join(err.split())
+
+
+def test_a_shift_is_planned_and_then_the_rest_of_it(dbafs, small_city, tmp_path):
+    plan = answer(dbafs, small_city, "plan", "--shift", 30, "--vans", 1)
+    assert plan["rides_gained_low"] <= plan["rides_gained"] <= plan["rides_gained_high"]
+    assert 0 < plan["van_hours"] <= 0.5
+    assert all(move["collect_minutes"] < move["drop_minutes"] < 30 for move in plan["moves"])
+    saved = tmp_path / "plan.json"
+    saved.write_text(json.dumps(plan))
+    _, out, _ = dbafs("plan", "--resume", saved, "--done", "1.1", "-w", small_city.folder)
+    assert "One van, the rest of 30 minutes" in out
+    assert " 1.2 " in out
+    assert " 1.1 Collect" not in out
+    _, _, err = dbafs("plan", "--resume", saved, "--done", "7.7", "-w", small_city.folder)
+    assert "no stop '7.7'" in err
+
+
+def test_lost_demand_is_a_range_with_its_assumptions(dbafs, small_city):
+    unmet = answer(dbafs, small_city, "unmet", "--top", 3)
+    assert 0 < unmet["lost_share_low"] < unmet["lost_share"] < unmet["lost_share_high"] < 1
+    assert sum(hour["lost"] for hour in unmet["hours"]) == pytest.approx(
+        unmet["lost_a_day"], rel=0.1
+    )
+    assert len(unmet["places"]) == 3
+    assert "assumed" in " ".join(unmet["notes"])

@@ -1,6 +1,7 @@
 """The whole city over the next day: walks, demand, and the pick-ups that may find no vehicle."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,13 @@ import pandas as pd
 from dbafs_core.arrays import BoolArray, FloatArray
 from dbafs_core.clock import TimeLike, in_words, iso, to_utc
 from dbafs_core.errors import DbafsError
+from dbafs_core.geography.frames import shape_frame
 from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.planning.outlook.cells import OutlookCells
 from dbafs_core.planning.pickup_rates import HOUR
+
+if TYPE_CHECKING:
+    import geopandas
 
 # Further than this, a recorded series says little about the cell that borrows it.
 FAR_SERIES_M = 150
@@ -126,6 +131,10 @@ class Outlook:
         hour = steps["time"] - pd.to_timedelta(steps["time"].dt.minute, unit="min")
         hours = steps.drop(columns="time").groupby(hour).mean().reset_index()
         return hours.nlargest(count, "at_risk").reset_index(drop=True)
+
+    def to_geodataframe(self, time: TimeLike | None = None) -> "geopandas.GeoDataFrame":
+        """The cells' shapes with the table of `at`; by default for the `worst_time`."""
+        return shape_frame(self.at(self.worst_time if time is None else time), self.cells.shapes)
 
     def as_json(self, top: int = 10) -> JsonObject:
         """What `dbafs outlook --json` prints, with the `top` places and hours."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,15 @@ from dbafs_core.arrays import FloatArray
 from dbafs_core.clock import iso
 from dbafs_core.errors import DbafsError
 from dbafs_core.geography import to_wgs84
+from dbafs_core.geography.frames import point_frame
 from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.planning.rebalancing.routing import Vans
 from dbafs_core.planning.rebalancing.situation import Period, Situation
 from dbafs_core.planning.territory import Place
 from dbafs_core.settings.planning import MOST_MOVES, MOST_VANS
+
+if TYPE_CHECKING:
+    import geopandas
 
 Action = Literal["collect", "drop", "swap", "load"]
 
@@ -262,6 +266,10 @@ class Plan:
         ]
         names = "van stop action vehicles lat lon load_after minutes vehicle_ids pinned name"
         return pd.DataFrame(rows, columns=names.split())
+
+    def to_geodataframe(self) -> "geopandas.GeoDataFrame":
+        """`stop_table`, with a point for each stop."""
+        return point_frame(self.stop_table())
 
     def as_json(self) -> JsonObject:
         """What `dbafs plan --json` prints."""

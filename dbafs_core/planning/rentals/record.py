@@ -27,7 +27,7 @@ GROUP_M, GROUP_VEHICLES = 15, 3
 """So many that turn up together so close came by van."""
 
 FIRST_AGE_HOURS = 6.0
-RECHARGE_PCT = 25
+RECHARGE_PCT, LAST_RIDE_PCT = 25, 18
 LONGEST_INTERVAL = 2.5
 """Times the usual one. A longer one is a gap, in which nothing counts as observed."""
 
@@ -123,13 +123,17 @@ def read_record(
         stays["first_step"] == 0, 60 * FIRST_AGE_HOURS, 0
     )
     stays["placed"] = (stays["back_from_afar"] | _in_groups(stays)) & (stays["first_step"] > 0)
-    stays["rented"] = stays.index.isin(stay_of_run[rented])
     ranges_m = seen["range_m"][seen["range_m"] > 0]
     full_range_m = float(np.quantile(ranges_m, 0.98)) if len(ranges_m) else np.nan
     battery_pct = charge_pct(seen["battery_pct"], seen["range_m"], full_range_m)
     before = seen["before"]
     recharged = np.zeros(len(fate), bool)
     recharged[before[(before >= 0) & (battery_pct - battery_pct[before] > RECHARGE_PCT)]] = True
+    steps = np.repeat(np.arange(len(minutes)), np.diff(offsets))
+    fate[_last_rides(fate, battery_pct, minutes[steps] // 60 % 24) & (hours > 0)[steps]] = (
+        Fate.RENTED
+    )
+    stays["rented"] = stays.index.isin(stay_of_run[seen["run"][fate == Fate.RENTED]])
     kept = ["lat", "lon", "first_step", "since_minute", "fleet", "placed", "rented"]
     stay = stay_of_run[seen["run"]].astype(np.int32)
     return Record(
@@ -222,6 +226,31 @@ def _rented(
         chosen, winners = np.unique(choices[able], return_index=True)
         taken[chosen], waiting = True, np.setdiff1d(waiting, able[winners])
     return ended.index.to_numpy()[taken[:-1]]
+
+
+def flat_level_pct(battery_pct: FloatArray) -> float:
+    """The level below which no vehicle is on offer; NaN without levels."""
+    known = battery_pct[np.isfinite(battery_pct)]
+    return float(np.quantile(known, 0.002)) if len(known) else np.nan
+
+
+def _last_rides(fate: IntArray, battery_pct: FloatArray, hour: IntArray) -> BoolArray:
+    """A ride that leaves a vehicle flat shows no pick-up, since the vehicle does not come back.
+
+    So nearly flat vehicles count as rented in those hours of the day in which they leave at about
+    the rate at which the others are rented. When they leave much faster, a crew is at work.
+    """
+    low = battery_pct < flat_level_pct(battery_pct) + LAST_RIDE_PCT
+    if not low.any():
+        return low
+
+    def rate(happened: BoolArray, among: BoolArray) -> FloatArray:
+        return np.bincount(hour[happened & among], minlength=24) / (
+            np.bincount(hour[among], minlength=24) + 1
+        )
+
+    by_riders = rate(fate != Fate.STAYED, low) < 1.6 * rate(fate == Fate.RENTED, ~low)
+    return low & (fate == Fate.REMOVED) & by_riders[hour]
 
 
 def _in_groups(stays: pd.DataFrame) -> BoolArray:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.planning.rentals.appeal import Appeal
-from dbafs_core.planning.rentals.record import Fate, Record
+from dbafs_core.planning.rentals.record import Fate, Record, flat_level_pct
 from dbafs_core.planning.rentals.slots import SLOTS, STEP_MINUTES, slot_smoother
 from dbafs_core.planning.rentals.spots import Spots
 
@@ -66,8 +66,7 @@ def learn_routine(
         for each in (removed, removed_per_hour[slot] * hours)
     )
     battery_pct = record.battery_pct[rows]
-    known = battery_pct[np.isfinite(battery_pct)]
-    flat_pct = float(np.quantile(known, 0.002)) if len(known) else np.nan
+    flat_pct = flat_level_pct(battery_pct)
     low = battery_pct < flat_pct + LOW_PCT
     tended = (removed | record.recharged[rows])[low]
 
@@ -87,7 +86,7 @@ def learn_routine(
         removal_by_spot=seen / due,
         recharged_per_hour=_per_hour(slot[low], tended, hours[low]),
         flat_pct=flat_pct,
-        drain_pct=_drain_pct(record, new) if len(known) else np.nan,
+        drain_pct=_drain_pct(record, new) if np.isfinite(flat_pct) else np.nan,
     )
 
 
@@ -105,7 +104,9 @@ def _usual_vehicles(vehicles: IntArray, slots: IntArray) -> FloatArray:
 
 def _drain_pct(record: Record, arrivals: pd.DataFrame) -> float:
     """Vehicles set out fuller than they come back, whatever the feed calls them then."""
-    set_out = pd.Series(record.battery_pct[record.fate == Fate.RENTED]).mean()
+    set_out = pd.Series(record.battery_pct[record.fate == Fate.RENTED])
     came_back = arrivals.loc[~arrivals["placed"] & (arrivals["battery_pct"] < 99), "battery_pct"]
-    drain_pct = set_out - came_back.mean()
+    # Those that went flat did not come back, and they were the emptiest.
+    survivors = set_out.nlargest(max(len(came_back), len(set_out) * 4 // 5)).mean()
+    drain_pct = survivors - came_back.mean()
     return float(np.clip(drain_pct, 2, 25)) if np.isfinite(drain_pct) else USUAL_DRAIN_PCT

@@ -1,16 +1,21 @@
 """Lost demand: the wishes that found no vehicle, as a range."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.clock import iso
+from dbafs_core.geography.frames import shape_frame
 from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.planning.outlook.cells import OutlookCells
 from dbafs_core.planning.rentals import riders
 from dbafs_core.planning.rentals.model import Reading, RentalModel
+
+if TYPE_CHECKING:
+    import geopandas
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +88,11 @@ class Unmet:
         """The city's `lost` wishes and `rides` in each local `hour` of an average day."""
         totals = {"lost": self.lost.sum(axis=0), "rides": self.rides.sum(axis=0)}
         return pd.DataFrame({"hour": np.arange(24), **totals})
+
+    def to_geodataframe(self) -> "geopandas.GeoDataFrame":
+        """The table of `worst_places` for every cell, with its shape."""
+        table = self.worst_places(len(self.lost))
+        return shape_frame(table, self.cells.shapes[table["cell"]])
 
     def as_json(self, top: int = 10) -> JsonObject:
         """What `dbafs unmet --json` prints, with the `top` places."""

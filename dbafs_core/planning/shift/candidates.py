@@ -24,9 +24,12 @@ from dbafs_core.planning.shift.scene import Scene, unnamed
 from dbafs_core.planning.shift.tasks import MINIMUM_BONUS, PIN_BONUS, Task
 from dbafs_core.planning.territory import Place
 
-APART_M = 350.0
+APART_M = 400.0
 CROWDING_RIDES = 0.6
 """What taking all of a neighbourhood's vehicles is feared to cost each, until the next round."""
+
+HEDGE, HEDGE_M = 0.04, 600.0
+"""The model's errors go by neighbourhood. So a drop counts this much less for each one nearby."""
 
 MINUTES_PER_MOVE = 7.0
 MINUTES_PER_M = 0.004
@@ -34,10 +37,18 @@ MINUTES_PER_M = 0.004
 
 
 class _Places:
-    """Points, with the drive from the nearest place that a van passes, and its minute there."""
+    """Points, with the drive from the nearest place that a van passes, and its minute there.
+
+    Before there are tours, a van is taken to get there after this `share` of its time.
+    """
 
     def __init__(
-        self, scene: Scene, lat: FloatArray, lon: FloatArray, kept: Sequence[Task]
+        self,
+        scene: Scene,
+        lat: FloatArray,
+        lon: FloatArray,
+        kept: Sequence[Task],
+        share: float = 0.5,
     ) -> None:
         territory, request = scene.situation.territory, scene.request
         self.lat, self.lon, self.xy = lat, lon, territory.xy(lat, lon)
@@ -50,7 +61,7 @@ class _Places:
         self.minute = np.array(minutes)[nearest] + self.away_minutes
         left = request.minutes - min(van.minutes for van in scene.vans)
         if not kept:
-            self.minute = np.full(len(lat), request.minutes - left / 2)
+            self.minute = np.full(len(lat), request.minutes - left * (1 - share))
         self.steps = scene.step_of(self.minute)
         # Far from a tour a detour has to pay. Before there are tours, the drive only shortens one.
         self.handicap = self.away_minutes / MINUTES_PER_MOVE * (0.5 if kept else 10 / max(left, 10))
@@ -77,12 +88,13 @@ class Proposals:
     def __init__(self, scene: Scene, kept: Sequence[Task], bound: bool) -> None:
         self._scene, self.tasks = scene, list(kept)
         fleet, flat, spots = scene.situation.fleet, scene.flat, scene.model.spots
-        self._spots = _Places(scene, spots.lat, spots.lon, kept)
-        self._vehicles = _Places(scene, fleet.lat, fleet.lon, kept)
+        self._spots = _Places(scene, spots.lat, spots.lon, kept, 0.6)
+        self._vehicles = _Places(scene, fleet.lat, fleet.lon, kept, 0.4)
         self._flat = _Places(scene, flat.lat, flat.lon, kept)
         self._free, self._flat_free = scene.untouched.copy(), np.ones(len(flat), dtype=bool)
         self._district = scene.district_of(fleet.lat, fleet.lon)
         self._spare = scene.district_counts - scene.minimums * bound
+        self._trust = np.ones(len(spots))
         for task in kept:
             self._count_in(task)
 
@@ -117,8 +129,10 @@ class Proposals:
             self._free[row] = False
         elif task.action == "swap":
             self._flat_free[-2 - row] = False
-        elif task.bonus == MINIMUM_BONUS:
-            self._spare[self._scene.district_of(*task.place)] += 1
+        elif task.action == "drop" and task.spot >= 0:
+            self._spare[self._scene.district_of(*task.place)] += task.bonus == MINIMUM_BONUS
+            metres = np.hypot(*(self._spots.xy - self._spots.xy[task.spot]).T)
+            self._trust *= 1 - HEDGE * np.exp(-0.5 * (metres / HEDGE_M) ** 2)
         return task
 
     def _drop_rides(self, worth: Appraisal) -> FloatArray:
@@ -129,9 +143,13 @@ class Proposals:
         return Task("drop", spots.place(spot), rides[spot], spots.minute[spot], spot, bonus=bonus)
 
     def _drops(self, worth: Appraisal, count: int) -> list[Task]:
-        rides = self._drop_rides(worth)
-        chosen = self._spots.best_apart(rides, self._scene.open_spots, count)
-        return [self._drop(spot, rides) for spot in chosen]
+        rides, allowed = self._drop_rides(worth), self._scene.open_spots.copy()
+        drops = []
+        for _ in range(count):
+            for spot in self._spots.best_apart(rides * self._trust, allowed, 1):
+                drops.append(self._count_in(self._drop(spot, rides * self._trust)))
+                allowed[self._spots.near(spot)] = False
+        return drops
 
     def _required(self, worth: Appraisal) -> Iterator[Task]:
         """The pins that are still to serve, and the drops that districts lack."""

@@ -13,7 +13,7 @@ from dbafs_core.planning.shift.tasks import Task, pose, rides_by_task, timed
 from dbafs_core.planning.shift.tours import TourProblem, Tours
 
 FIRST_ROUNDS, SECOND_ROUNDS = 5, 3
-WISHES_PER_APPRAISAL, FEWEST_DAYS, MOST_DAYS = 160_000, 8, 64
+WISHES_PER_APPRAISAL, FEWEST_DAYS, MOST_DAYS = 130_000, 6, 48
 """A large city is played out fewer times, each of which says more."""
 
 

@@ -15,6 +15,10 @@ from dbafs_core.planning.shift.scene import Scene, unnamed
 from dbafs_core.planning.shift.tours import Crew, TourProblem, Tours, Work
 from dbafs_core.planning.territory import Place
 
+CAUTION = 1.25
+"""Losses weigh this much more than gains. The best of many uncertain drops is not as good as it
+looks, nor the cheapest of many collections as cheap, and a move lives on their difference."""
+
 PIN_BONUS, MINIMUM_BONUS = 10_000, 100
 _NOT_YET_KNOWN = unnamed(Place(0, 0))
 _WORK: dict[Action, Work] = {
@@ -60,7 +64,9 @@ def pose(scene: Scene, tasks: Sequence[Task]) -> TourProblem:
     )
     return TourProblem(
         work=work,
-        prizes=np.array([task.rides + task.bonus for task in tasks]),
+        prizes=np.array(
+            [task.rides * (CAUTION if task.rides < 0 else 1) + task.bonus for task in tasks]
+        ),
         task_minutes=np.where(
             work == Work.SWAP, request.minutes_per_swap, request.vans.minutes_per_vehicle
         ),

@@ -8,7 +8,8 @@ import pytest
 import shapely
 
 from dbafs_core import NotReadyError, Workspace
-from dbafs_core.planning.replay.scoring import daily_periods
+from dbafs_core.planning.replay.scoring import daily_periods, leaving_each_out
+from dbafs_core.workspace.services.groundwork import Groundwork
 from tests.positions import at, place, positions
 
 DAYS, HOUR = 8, 60
@@ -67,6 +68,22 @@ def test_too_few_days_are_refused(tmp_path):
         walks(workspace, end=at(6 * 24 * HOUR))
     with pytest.raises(NotReadyError, match="before its start"):
         workspace.planning.replay(start=at(0))
+
+
+def test_the_margin_allows_for_days_that_share_their_demand():
+    """If a lead depends only on whose demand is used, the days' own leads nearly agree."""
+    by_demand_day = np.random.default_rng(0).normal(10, 3, 7)
+    totals = (by_demand_day * (1 - np.eye(7)))[:, None, :]
+    without = leaving_each_out(np.arange(7), totals, np.ones(7, int))[:, 0]
+    assert np.sqrt(6 * without.var()) == pytest.approx(by_demand_day.std(ddof=1) / np.sqrt(7))
+
+
+def test_an_area_drawn_from_later_data_is_not_used(small_city, copy_of):
+    city = copy_of(small_city)
+    city.city.store.results.delete("area")
+    before, area_at = city.clusters().end - pd.Timedelta(days=3), city.city.service(Groundwork).area
+    assert area_at(city.clusters().end).equals(city.clusters().area)
+    assert not area_at(before).equals(city.clusters().area)
 
 
 def test_plans_keep_to_the_local_clock_when_it_changes():

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from dbafs_core import NotReadyError, Workspace
+from dbafs_core.planning.rentals.record import Fate, read_record
+from tests.positions import at, parked, positions
+
+
+def record_of(folder, whereabouts):
+    fleets = {
+        minute: parked() | {name: xy for name, at_ in whereabouts.items() if (xy := at_(minute))}
+        for minute in range(0, 720, 15)
+    }
+    workspace = Workspace.create(folder, "UTC")
+    workspace.configure(history={"frozen_after_minutes": 0})
+    workspace.city.store.snapshots.add([positions(fleets)])
+    return read_record(workspace.city.history(), workspace.settings.history, at(0), at(720))
+
+
+def test_a_ride_a_van_and_a_flicker_are_told_apart(tmp_path):
+    record = record_of(
+        tmp_path,
+        {
+            "ridden": lambda minute: (0, 0) if minute <= 60 else minute >= 90 and (2000, 0),
+            "carried": lambda minute: (500, 0) if minute <= 120 else minute >= 400 and (900, 900),
+            "flickering": lambda minute: minute != 210 and (1000, 0),
+        },
+    )
+    assert record.minutes[record.step[record.fate == Fate.RENTED]] % 1440 == [60]
+    assert record.minutes[record.step[record.fate == Fate.REMOVED]] % 1440 == [120]
+    new = record.stays[record.stays["first_step"] > 0]
+    assert new["placed"].tolist() == [False, True]
+    assert np.sort(record.age_hours[record.offsets[-2] :])[:3] == pytest.approx([5, 10.25, 17.75])
+
+
+def test_a_fleet_that_nobody_rents_is_refused(tmp_path):
+    with pytest.raises(NotReadyError, match="no pick-ups"):
+        record_of(tmp_path, {})
