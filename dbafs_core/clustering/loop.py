@@ -1,5 +1,6 @@
 """The cluster loop on one period's cells, for any k and alpha."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -70,9 +71,17 @@ class Trial:
 
 
 class ClusterLoop:
-    """Remembers its trees and tables, so that trying another k or alpha is quick."""
+    """Remembers its trees and tables, so that trying another k or alpha is quick.
 
-    def __init__(self, cells: Cells, settings: ClusteringSettings) -> None:
+    `known_quality` holds, by k, any `Trial.quality` that was worked out for these cells before.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        settings: ClusteringSettings,
+        known_quality: Mapping[int, pd.DataFrame] | None = None,
+    ) -> None:
         if len(cells.grid) < 2:
             raise DbafsError(
                 f"The area fits in one cell of {settings.cell_size_m:g} m, so there is nothing "
@@ -81,6 +90,8 @@ class ClusterLoop:
         self.cells = cells
         self._settings = settings
         self._quality = Memo(64)
+        for k, table in (known_quality or {}).items():
+            self._quality.get(k, table.copy)
 
     def run(self, k: int | None = None, alpha: float | None = None) -> Trial:
         """What is not given is chosen: k by the Dunn index, alpha by the share of Q kept."""

@@ -25,6 +25,8 @@ _COMPASS = (
 
 
 class Place(NamedTuple):
+    """A point in WGS 84 degrees. Any `(lat, lon)` will do in its place."""
+
     lat: float
     lon: float
 

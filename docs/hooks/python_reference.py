@@ -15,6 +15,7 @@ import griffe
 
 ROOT = Path(__file__).resolve().parents[2]
 MARK = re.compile(r"<!-- python:\s(.+?)-->", re.DOTALL)
+HTTP_SHAPES = "dbafs_core.api.shapes"  # named after the results that they describe
 
 log = logging.getLogger("mkdocs.hooks.python_reference")
 _public: dict[str, Any] = {}
@@ -47,7 +48,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 def _definitions(module: Any) -> Iterator[Any]:
     for member in module.members.values():
-        if not member.is_alias:
+        if not (member.is_alias or member.is_attribute or member.path == HTTP_SHAPES):
             yield from _definitions(member) if member.is_module else [member]
 
 

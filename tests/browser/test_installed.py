@@ -1,3 +1,5 @@
+import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,12 +13,39 @@ from benchmarks.browser import serving
 ROOT = Path(__file__).resolve().parents[2]
 
 
+def install(source, site):
+    options = ["--no-deps", "--no-build-isolation", "--no-index", "--target", site]
+    command = [sys.executable, "-m", "pip", "install", *options, source]
+    subprocess.run(command, check=True, capture_output=True)
+    return site
+
+
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    site = tmp_path_factory.mktemp("installed") / "site"
-    install = ["install", "--no-deps", "--no-build-isolation", "--no-index", "--target", site, ROOT]
-    subprocess.run([sys.executable, "-m", "pip", *install], check=True, capture_output=True)
-    return site
+    return install(ROOT, tmp_path_factory.mktemp("installed") / "site")
+
+
+def test_a_git_url_installs_the_same_files(site, tmp_path):
+    git = ["git", f"--git-dir={tmp_path / 'dbafs.git'}", f"--work-tree={ROOT}"]
+    git += ["-c", "user.name=Test", "-c", "user.email=test@example.org"]
+    for step in ("init", "add --all", "commit --no-verify --no-gpg-sign -m All"):
+        subprocess.run([*git, *step.split()], cwd=ROOT, check=True, capture_output=True)
+    from_git = install(f"git+{(tmp_path / 'dbafs.git').as_uri()}", tmp_path / "site")
+
+    def files(folder):
+        paths = (path for path in folder.glob("dbafs_*/**/*") if "__pycache__" not in path.parts)
+        return {path.relative_to(folder): path.read_bytes() for path in paths if path.is_file()}
+
+    assert files(from_git) == files(site) != {}
+
+
+def test_the_wheel_plans_outside_the_checkout(site, small_city, tmp_path):
+    command = [sys.executable, site / "bin" / "dbafs", "plan", "--moves", "3", "--json"]
+    command += ["--out", "sheets.html", "-w", small_city.folder]
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    printed = subprocess.check_output(command, cwd=tmp_path, env=environment)
+    assert sum(move["vehicles"] for move in json.loads(printed)["moves"]) == 3
+    assert "Van 1" in (tmp_path / "sheets.html").read_text()
 
 
 def test_the_wheel_serves_the_api_outside_the_checkout(site, small_city, tmp_path):

@@ -3,6 +3,8 @@ import json
 import pytest
 
 from dbafs_core import Workspace
+from dbafs_core.clustering.loop import ClusterLoop
+from dbafs_core.clustering.ward import ConstrainedWard
 from dbafs_core.simulation import Scenario, simulate
 from dbafs_core.workspace.demo_finishing import finish_in_background
 
@@ -24,7 +26,7 @@ def must_not_work(what, _fraction):
     pytest.fail(f"A page had to wait for: {what}")
 
 
-def test_update_prepares_what_it_can_and_says_what_it_cannot(dbafs, tmp_path):
+def test_update_prepares_what_it_can_and_says_what_it_cannot(dbafs, tmp_path, monkeypatch):
     town(tmp_path, days=4).close()
     done = json.loads(dbafs("update", "-w", tmp_path, "--json")[1])
     assert done["fitted"]
@@ -33,6 +35,9 @@ def test_update_prepares_what_it_can_and_says_what_it_cannot(dbafs, tmp_path):
     ]
     visited = Workspace(tmp_path)
     assert visited.demand.latest(must_not_work).curves.sites
+    expected = ClusterLoop(visited.clusters().cell_data, visited.settings.clustering).run(1).quality
+    monkeypatch.delattr(ConstrainedWard, "quality")
+    assert visited.clustering.trial(1).quality.equals(expected)
     assert not visited.update(progress=must_not_work).fitted
 
 

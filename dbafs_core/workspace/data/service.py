@@ -32,6 +32,8 @@ POSITIONS_SEARCHED_FOR_STRAYS = 1_000_000
 
 
 class Data:
+    """A city's files in and out, its zones, and the quality of its data."""
+
     def __init__(self, city: City) -> None:
         self._city = city
         self._quality = Memo(1)

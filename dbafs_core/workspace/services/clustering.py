@@ -24,6 +24,7 @@ from dbafs_core.workspace.basis import learning
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.services.stability import Resampling
 from dbafs_core.workspace.stored.clusters import KIND, REPLACED_KIND, save_clusters
+from dbafs_core.workspace.stored.cut_quality import load_quality, save_quality
 from dbafs_core.workspace.stored.models import fitted_on
 
 
@@ -74,7 +75,10 @@ class Clustering:
         """Recluster the stored period's cells, and store nothing. Unset values are chosen."""
         stored, settings = self._city.clusters(), self._city.settings.clustering
         version = self._city.store.results.revision(KIND), settings
-        loop = self._loop.get(version, lambda: ClusterLoop(stored.cell_data, settings))
+        cells, store = stored.cell_data, self._city.store
+        loop = self._loop.get(
+            version, lambda: ClusterLoop(cells, settings, load_quality(store, cells))
+        )
         trial = loop.run(k, alpha)
         return replace(
             trial, clusters=trial.clusters.in_districts(stored.districts).named_after(stored)
@@ -106,9 +110,13 @@ class Clustering:
         return self._resampling.known(trial.clusters)
 
     def prepare(self, progress: Progress = silent) -> None:
-        """Store the stability of the clusters in use, for every process. `update` calls this."""
+        """Store the evidence for the clusters in use, and their stability. `update` calls this."""
+        self._city.require_writable()
         stored = self._city.clusters()
-        self._resampling.prepare(self.trial(stored.k, stored.alpha).clusters, progress)
+        trial = self.trial(stored.k, stored.alpha)
+        if trial.clusters.k not in load_quality(self._city.store, stored.cell_data):
+            save_quality(self._city.store, trial)
+        self._resampling.prepare(trial.clusters, progress)
 
     def apply(self, k: int, alpha: float) -> Clusters:
         """Store a trial. Values other than the automatic ones are pinned for later loops."""

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 
 class Reports:
+    """Reports on a city, and plans as files for drivers."""
+
     def __init__(self, city: City) -> None:
         self._city = city
 
