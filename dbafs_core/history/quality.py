@@ -21,7 +21,21 @@ Period = tuple[pd.Timestamp, pd.Timestamp]
 
 @dataclass(frozen=True, eq=False)
 class Quality:
-    """`fleet` is NaN at the steps that no snapshot speaks for, and those make up `gaps`."""
+    """How complete a city's snapshots are.
+
+    Attributes
+    ----------
+    fleet
+        The number of vehicles at each step; NaN where no snapshot speaks for it.
+    coverage_by_day
+        The share of each local day's steps that have data.
+    gaps
+        The `start`, `end`, `hours` and `cause` of each run of missing steps.
+    strays
+        Places well outside the system area where vehicles were seen, the furthest first.
+    polling_minutes
+        The median time between two snapshots.
+    """
 
     fleet: pd.Series
     coverage_by_day: pd.Series

@@ -42,9 +42,29 @@ class Reports:
         walk_m: float | None = None,
         progress: Progress = silent,
     ) -> list[Path]:
-        """Write a report in the format of the path's suffix, and return the files written.
+        """Write a report of the data, the clusters, the accuracy, the outlook and a plan.
 
-        A .png is an overview; each figure also goes beside it, as NAME-SECTION.png.
+        Parameters
+        ----------
+        path
+            Its suffix chooses the format: .html, .pdf or .png. A .png is an overview, and each
+            figure also goes beside it, as NAME-SECTION.png.
+        now
+            When the outlook and the plan are made. By default the latest data.
+        at, moves
+            As for `Planning.plan`.
+        walk_m
+            As for `Planning.outlook`.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files written.
+
+        Raises
+        ------
+        DbafsError
+            If the suffix is none of those.
         """
         from dbafs_core.figures.report import formats
 
