@@ -73,7 +73,7 @@ def unmet_headline(unmet: Unmet) -> str:
 
 
 def unmet_in_words(unmet: Unmet) -> str:
-    low, likely, high = map(amount, unmet.lost_a_day)
+    low, likely, high = (amount(float(f"{each:.2g}")) for each in unmet.lost_a_day)
     hour = unmet.by_hour()["lost"].idxmax()
     return (
         f"That is about {likely} rides lost a day ({low} to {high}), beside "
@@ -223,8 +223,7 @@ def replay_headline(replay: "Replay") -> str:
 def replay_table(replay: "Replay") -> pd.DataFrame:
     summary = replay.summary()
     is_rival = summary["strategy"] != "plan"
-    margins = [f" ± {each:.1f}" * pd.notna(each) for each in summary["plan_lead_margin_m"]]
-    leads = map("{:.1f}{} m".format, summary["plan_lead_m"], margins)
+    leads = map("{:.1f} ± {:.1f} m".format, summary["plan_lead_m"], summary["plan_lead_margin_m"])
     return pd.DataFrame(
         {
             "Strategy": summary["strategy"].map(STRATEGY_NAMES),

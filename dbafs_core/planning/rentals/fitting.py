@@ -100,7 +100,7 @@ def fit_rentals(
     seen = Sightings.of(record, spots, appeal, calendar)
     smooth, groups = _Smoother(spots), _groups(spots.xy)
     day = (record.minutes - record.minutes[0]) // MINUTES_PER_DAY
-    wishes, mix = np.tile(spots.size_m**2 / 1e4, (SLOTS, 1)), PRIOR_MIX / PRIOR_MIX.sum()
+    wishes, mix = np.ones((SLOTS, len(spots))), PRIOR_MIX / PRIOR_MIX.sum()
     busyness, rentals = np.ones(day[-1] + 1), int(seen.rented.sum())
     for number, wanted in enumerate(RENTALS_BY_ROUND):
         progress("Learning what riders want", number / (len(RENTALS_BY_ROUND) + 1))
@@ -153,11 +153,14 @@ class _Smoother:
 
     def __init__(self, spots: Spots) -> None:
         self._near = {metres: spots.smoother(metres) for metres, *_ in (*LEVELS, *RHYTHMS)}
-        self._areas = spots.size_m**2
+        _, self._size = np.unique(spots.size_m, return_inverse=True)
 
     def rates(self, counts: FloatArray, hours: FloatArray) -> FloatArray:
         """All three are (slots, spots)."""
-        rates = np.tile(self._areas * counts.sum() / (hours @ self._areas).sum(), (SLOTS, 1))
+        # A wide spot is wide because it is quiet, so each size starts from a level of its own.
+        seen, due = (np.bincount(self._size, each.sum(axis=0)) for each in (counts, hours))
+        by_size = (seen + 1) / (due + hours.sum() / (counts.sum() + 0.1))
+        rates = np.tile(by_size[self._size], (SLOTS, 1))
         for _ in range(2):
             rates *= self._city(counts, hours * rates)[:, None]
         level = np.ones(counts.shape[1])

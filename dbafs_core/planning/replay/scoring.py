@@ -72,6 +72,8 @@ class Replay:
         means = self.days.groupby("strategy")[["walk_m", "moves", "cut_short"]].mean()
         without = self.walks_without_day_m - self.walks_without_day_m[:, :1]
         error_m = np.sqrt((len(without) - 1) * without.var(axis=0))
+        if np.isnan(error_m).any():  # with two days, each has the other's demand to itself
+            error_m = leads.sem().to_numpy()
         return (
             means.loc[STRATEGIES]
             .assign(
