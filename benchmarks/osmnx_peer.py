@@ -48,7 +48,9 @@ class Extract:
     def __init__(self, path: Path, mode: str) -> None:
         self.mode, self.streets = mode, CityStreets(read_streets(path))
         self._tests = _TEST.findall(_get_network_filter(mode))
-        self._places, self._barriers, self._ways = {}, set(), {}
+        self._places: dict[int, tuple[float, float]] = {}
+        self._ways: dict[int, tuple[dict[str, str], list[int]]] = {}
+        self._barriers: set[int] = set()
         self._way_of_segment = [0]
         self._weight = "length" if mode == "walk" else "travel_time"
         objects: Any = osmium.FileProcessor(path, osmium.osm.NODE | osmium.osm.WAY)
@@ -99,13 +101,14 @@ class Extract:
             )
         if self.mode != "walk":
             links = {f"{road}_link": kmh for road, kmh in USUAL_LIMITS_KMH.items()}
-            usual = USUAL_LIMITS_KMH | links | {"pedestrian": 10, "track": 10}
+            usual: dict[str, float] = {**USUAL_LIMITS_KMH, **links, "pedestrian": 10, "track": 10}
             ox.add_edge_travel_times(ox.add_edge_speeds(graph, hwy_speeds=usual, fallback=10))
         return ox.convert.to_digraph(graph, weight=self._weight)
 
     def _write(self, path: Path, wanted: Callable[[Tags], bool], barriers: set[int]) -> None:
         """A way for each segment, which lets a missing node or a barrier break a street."""
-        nodes, ways = {}, []
+        nodes: dict[int, tuple[float, float]] = {}
+        ways = []
         for way, (tags, refs) in self._ways.items():
             for ends in pairwise(refs) if wanted(tags) else ():
                 if all(end in self._places for end in ends):
@@ -135,8 +138,8 @@ class Extract:
         places = np.array([[self._places[node] for node in pair] for pair in ends])
         if self.mode == "walk":
             metric = self.streets.metric
-            located = (metric.locate(*places[:, end].T) for end in (0, 1))
-            return np.diag(metric.between_m(*located)).tolist()
+            origins, targets = (metric.locate(*places[:, end].T) for end in (0, 1))
+            return np.diag(metric.between_m(origins, targets)).tolist()
         roads = self.streets.roads(1.0)
         assert roads is not None
         return np.diag(roads.legs(*places.reshape(-1, 2).T).metres, 1)[::2].tolist()

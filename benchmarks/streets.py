@@ -75,7 +75,7 @@ def beside_osmnx(extract: Path, places: int = 1000, snapshots: int = 24) -> Row:
     ours_m = metric.nearest_m(gathered, metric.locate(*here), 1)[:, :, 0]
     middle = time.process_time()
     lat, lon = np.hstack([here, fleets.reshape(-1, 2).T])
-    found = ox.nearest_nodes(graph, lon, lat)
+    found = np.asarray(ox.nearest_nodes(graph, lon, lat))
     peers_m = []
     for sources in found[places:].reshape(snapshots, -1):
         walks_m = nx.multi_source_dijkstra_path_length(graph, set(sources), weight="length")

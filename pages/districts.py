@@ -74,7 +74,7 @@ def show_map(workspace: Workspace, access: DistrictAccess, *, by_walk: bool) -> 
 
 def show_table(access: DistrictAccess) -> None:
     table = access.table.round({"walk_m": 1, "share_within": 2, "share_in_area": 2})
-    columns = {
+    columns: dict[str, str | tuple[str, str]] = {
         "district": "District",
         "share_within": (f"Within {access.within_m:,.0f} m", "percent"),
         "walk_m": ("Mean walk", "%,.0f m"),

@@ -37,7 +37,7 @@ def style_url(settings: DashboardSettings, backdrop: Backdrop | None = None) -> 
             "attribution": base.credit_html,
         }
         # Pale but opaque, so that a tile hides the streets under it.
-        paint = {"raster-saturation": -0.85, "raster-brightness-min": 0.3}
-        layers.append({"id": "tiles", "type": "raster", "source": "tiles", "paint": paint})
+        pale = {"raster-saturation": -0.85, "raster-brightness-min": 0.3}
+        layers.append({"id": "tiles", "type": "raster", "source": "tiles", "paint": pale})
     style = json.dumps({"version": 8, "sources": sources, "layers": layers}, separators=(",", ":"))
     return "data:application/json;base64," + base64.b64encode(style.encode()).decode()

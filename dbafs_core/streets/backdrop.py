@@ -57,7 +57,8 @@ class Scenery:
     def backdrop(self, bounds: Bounds, most_points: int = MOST_POINTS) -> Backdrop:
         """The lines within west, south, east and north, as far as the points allow."""
         west, south, east, north = bounds
-        pixel, shown = max(east - west, north - south) / PIXELS, {}
+        pixel = max(east - west, north - south) / PIXELS
+        shown: dict[Kind, shapely.MultiLineString] = {}
         for kind, (lines, (left, bottom, right, top)) in self._lines.items():
             seen = (left <= east) & (right >= west) & (bottom <= north) & (top >= south)
             seen &= np.maximum(right - left, top - bottom) > pixel

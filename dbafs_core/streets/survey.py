@@ -75,7 +75,7 @@ def survey_streets(
             f"The streets cover the fleet badly: {1 - coverage:.0%} of its positions are over "
             f"{NEAR_M} m from any, so walks and drives there are rough. Use a wider or fuller file."
         )
-    for name, network in (("walking", walking), ("driving", roads and roads.network)):
+    for name, network in (("walking", walking), ("driving", roads.network if roads else None)):
         if network is None:
             warnings.append("No street is open to vans, so drives stay straight lines.")
             continue

@@ -139,13 +139,15 @@ class StreetMetric(Metric):
         thin_m = self._from_thin_snapshots(fleets, places, count)
         sizes = fleets.sizes.copy()
         sizes[list(thin_m)] = 0
-        fleet = *fleets.spots, fleets.sightings, fleets.snapshots, sizes
+        fleet = (*fleets.spots, fleets.sightings, fleets.snapshots, sizes)
         unsettled = list(range(len(places)))
         for search_m in SEARCHES_M:
             unsettled = [
                 row
                 for row, around in self._surroundings(places, unsettled, search_m)
-                if not kernels.rank_nearest(metres[row], places[row], *around, *fleet)
+                if not kernels.rank_nearest(
+                    metres[row], places[row], around.edges, around.metres, around.searched_m, *fleet
+                )
             ]
         for snapshot, found_m in thin_m.items():
             metres[:, snapshot, : found_m.shape[1]] = found_m
@@ -181,8 +183,8 @@ class StreetMetric(Metric):
         highs_m = np.concatenate(
             [np.where(whole, lengths_m, from_first_m), lengths_m * ~whole, [along_m + aside_m]]
         )
-        edges = np.concatenate([edges, edges, edges[:1]])
-        lines = self.network.stretches(edges, lows_m, highs_m)
+        parts_of = np.concatenate([edges, edges, edges[:1]]).astype(np.int64)
+        lines = self.network.stretches(parts_of, lows_m, highs_m)
         return self.network.plane.unproject(lines)
 
     def _from_thin_snapshots(
@@ -203,11 +205,11 @@ class StreetMetric(Metric):
 
     def _walks(
         self, origins: FloatArray, targets: FloatArray, reach_m: float
-    ) -> Iterator[tuple[IntArray, FloatArray]]:
+    ) -> Iterator[tuple[Indices, FloatArray]]:
         order, spots = self._by_edge(targets)
         origins = np.ascontiguousarray(origins)
-        for origin, reached in zip(origins, self._reached(origins, reach_m), strict=True):
-            found, walks_m = kernels.walks_within(origin, *reached, *spots, float(reach_m))
+        for origin, (edges, metres) in zip(origins, self._reached(origins, reach_m), strict=True):
+            found, walks_m = kernels.walks_within(origin, edges, metres, *spots, float(reach_m))
             yield order[found], walks_m
 
     def _surroundings(
@@ -233,8 +235,10 @@ class StreetMetric(Metric):
     def _reached(self, places: FloatArray, reach_m: float) -> Iterator[tuple[Indices, FloatArray]]:
         network = self.network
         layout = network.edge_nodes, network.edges_m, *self._edges_at_nodes
-        for place, search in zip(places, network.search(places, reach_m), strict=True):
-            yield kernels.reached_edges(*search, int(place[EDGE]), *layout)
+        for place, (costs, numbers, first) in zip(
+            places, network.search(places, reach_m), strict=True
+        ):
+            yield kernels.reached_edges(costs, numbers, first, int(place[EDGE]), *layout)
 
     def _by_edge(self, places: FloatArray) -> tuple[Indices, Spots]:
         order, starts = grouped(places[:, EDGE].astype(int), len(self.network.edges_m))

@@ -13,7 +13,8 @@ def cut(streets: StreetMap, region: shapely.Geometry | None) -> StreetMap:
     if region is None:
         return streets
     lon_lat = streets.points[["lon", "lat"]].to_numpy()
-    kept = holds(region, *lon_lat.T)[streets.ends].any(axis=1)
+    inside = holds(region, *lon_lat.T)
+    kept = inside[streets.ends[:, 0]] | inside[streets.ends[:, 1]]
     if not kept.all():
         kept[~kept] = shapely.intersects(shapely.linestrings(lon_lat[streets.ends[~kept]]), region)
     return streets.only(kept)

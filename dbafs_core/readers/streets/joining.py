@@ -78,7 +78,7 @@ class _Vertices:
 
     def share_of_largest_piece(self) -> float:
         points, starts = self.points(), self._segment_starts()
-        pieces = _pieces(points[starts[:, None] + [0, 1]], len(self.xy))[points[starts]]
+        pieces = _pieces(points[np.add.outer(starts, [0, 1])], len(self.xy))[points[starts]]
         sizes_m = np.bincount(pieces, np.hypot(*(self.xy[starts + 1] - self.xy[starts]).T))
         return float(sizes_m.max() / sizes_m.sum()) if len(starts) else 1.0
 
@@ -96,7 +96,7 @@ class _Vertices:
         return np.flatnonzero((np.diff(self.owners) == 0) & self._is_street[self.owners[1:]])
 
     def _segments(self, starts: IntArray) -> Objects:
-        return shapely.linestrings(self.xy[starts[:, None] + [0, 1]])
+        return shapely.linestrings(self.xy[np.add.outer(starts, [0, 1])])
 
 
 def _pieces(pairs: IntArray, count: int) -> IntArray:
