@@ -103,6 +103,7 @@ def chance_features(
         np.log(around.walk_m[:, 0] + 10),
         np.log((around.walk_m[:, min(9, staying.shape[1] - 1)] + 10) / around.neighbourhood_m),
         np.log(noise_m[:, 0, 0]),
+        *around.trends.T,
     ]
     by_horizon = [
         np.log(horizons * step_hours),

@@ -24,7 +24,7 @@ UNSEEN_RATE_PER_HOUR = 0.06
 """Stands in until departures have been seen. Real fleets lie between 0.03 and 0.2."""
 
 NEIGHBOURHOOD_VEHICLES = 20
-_SAMPLED_STEPS = 12
+_SAMPLED_STEPS, _STEPS_AT_ONCE = 12, 400
 _SMALLEST_NEIGHBOURHOOD_M = 400
 
 
@@ -86,13 +86,14 @@ def learn_habits(stays: Stays, clock: Clock, first_step: int, now: int) -> Habit
     # The time from one observed step to the next, however long, is spread over its slots.
     hours = np.diff(np.cumsum(slot_shares(clock), axis=0)[steps], axis=0) * stays.step_minutes / 60
     recency = 0.5 ** ((now - steps[:-1, None]) / (HALF_LIFE_DAYS * stays.steps_per_day))
-    offsets = stays.offsets[steps]
-    positions = cell[stays.run_of_position[offsets[0] : offsets[-1]]]
-    shape = len(hours), len(sizes)
-    standing = csr_array(
-        (np.ones(len(positions), np.float32), positions, offsets - offsets[0]), shape
-    )
-    exposure = (csr_array(hours * recency).T @ standing).toarray().T
+    exposure, shape = np.zeros((len(sizes), SLOTS)), (len(hours), len(sizes))
+    for first in range(0, len(hours), _STEPS_AT_ONCE):
+        part = slice(first, first + _STEPS_AT_ONCE)
+        offsets = stays.offsets[steps[first : part.stop + 1]]
+        cells = cell[stays.run_of_position[offsets[0] : offsets[-1]]]
+        rows = np.ones(len(cells)), cells, offsets - offsets[0]
+        standing = csr_array(rows, (len(offsets) - 1, len(sizes)))
+        exposure += (csr_array(hours[part] * recency[part]).T @ standing).toarray().T
     gone = runs[(stays.last[runs] < steps[-1]) & (stays.resumed_at[runs] > now)]
     left = csr_array(
         (np.ones(len(gone)), (np.searchsorted(steps, stays.last[gone]), cell[gone])), shape

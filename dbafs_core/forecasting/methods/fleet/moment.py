@@ -23,7 +23,7 @@ MARGIN_DAYS = 2
 LONGEST_HORIZON_DAYS = 3
 """From data older than that, the day ahead is forecast as if it were this old."""
 
-WITHDRAWN_SHARE = 0.5
+WITHDRAWN_SHARE = 0.7
 """A fleet that falls below this share of itself, against its usual course, was withdrawn."""
 
 _SETTLED_DAYS = 3
@@ -135,6 +135,11 @@ class Moment:
         """Over `past`: the log of the fleet's size against its usual one at that time of day."""
         return self.supply_at(np.arange(self.past.start, self.past.stop))
 
+    @cached_property
+    def steps_seen(self) -> IntArray:
+        """Over `past`: a running count of the observed steps, from zero."""
+        return np.append(0, self.record.stays.observed[self.past].cumsum())
+
     def supply_at(self, steps: IntArray) -> FloatArray:
         return np.log(self.record.stays.vehicles[steps] + 3) - self.usual_size(steps)
 
@@ -187,6 +192,11 @@ class Moment:
         usual = np.nansum(values[:, self.past], axis=1, keepdims=True) / np.maximum(known, 1)
         ahead = np.nan_to_num(values[:, self.now + 1 : self.now + horizons.max() + 1] - usual)
         return np.vstack([ahead[:, horizons - 1], ahead.cumsum(axis=1)[:, horizons - 1] / horizons])
+
+    def forget(self) -> None:
+        """Drop what is quick to work out again."""
+        for name in ("fleet", "xy", "tree", "idle_steps", "drift"):
+            vars(self).pop(name, None)
 
     def _window_start(self, step: int) -> int:
         return max(step - self.record.window_steps, self.record.earliest_step)

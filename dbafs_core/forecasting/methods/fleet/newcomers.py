@@ -89,6 +89,7 @@ class Surroundings:
     shares: FloatArray
     newcomers: FloatArray
     just_left: FloatArray  # (places, rings): stays that ended in the last two hours
+    trends: FloatArray  # (places, 3): see `_trends`
 
 
 def survey(moment: Moment, analogues: Analogues, lat: FloatArray, lon: FloatArray) -> Surroundings:
@@ -106,9 +107,11 @@ def survey(moment: Moment, analogues: Analogues, lat: FloatArray, lon: FloatArra
         np.zeros((len(xy), len(RINGS_M), horizons)),
         np.zeros((len(xy), len(RINGS_M))),
     )
+    trends = np.empty((len(xy), 3))
     walks_m = np.empty((len(xy), 2, len(ranks)))
     for place, own in enumerate(inverse):
         runs = stays.runs_near(xy[place], neighbourhood_m[place], past.start, moment.now)
+        trends[place] = _trends(moment, runs)
         targets = np.concatenate([present[own], settled[own], stays.located[runs]])
         reach_m = DETOUR * max(neighbourhood_m[place], line_m[place, 0])
         metres = metric.between_m(places[place : place + 1], targets, reach_m)[0]
@@ -141,4 +144,19 @@ def survey(moment: Moment, analogues: Analogues, lat: FloatArray, lon: FloatArra
         shares=nearest[:, :-1].cumsum(axis=1, dtype=np.float32),
         newcomers=counts.cumsum(axis=1, dtype=np.float32),
         just_left=just_left.cumsum(axis=1, dtype=np.float32),
+        trends=trends,
     )
+
+
+def _trends(moment: Moment, runs: IntArray) -> list[float]:
+    """Logs against the window's mean: the runs standing now, and arriving in one and three days."""
+    stays, now, start = moment.record.stays, moment.now, moment.past.start
+    first, last, seen = stays.first[runs], stays.last[runs], moment.steps_seen
+    steps_stood = seen[np.minimum(last, now) - start + 1] - seen[np.maximum(first - start, 0)]
+    trends = [(np.sum(last >= now) + 2) / (steps_stood.sum() / seen[-1] + 2)]
+    arrivals = first[(first == stays.arrival[runs]) & (first > start)]
+    for days in (1, 3):
+        since = max(now - days * stays.steps_per_day, start)
+        usual = len(arrivals) * (1 - seen[since - start + 1] / seen[-1])
+        trends.append((np.sum(arrivals > since) + 5) / (usual + 5))
+    return np.log(trends).tolist()

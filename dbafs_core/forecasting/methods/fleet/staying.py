@@ -88,7 +88,10 @@ def _company(moment: Moment, parked: Parked, usual_neighbours: FloatArray) -> li
     others_idle, close = moment.idle_steps[pairs["j"]], pairs["v"] < _SAME_DROP_M
     near, crowd = (np.exp(-0.5 * (pairs["v"] / each) ** 2) for each in (100, BANDWIDTHS_M[0]))
     others_hours = others_idle * moment.record.stays.step_minutes / 60
+    alone_m = np.full(len(idle), reach_m)
+    np.minimum.at(alone_m, pairs["i"], pairs["v"])
     return [
+        np.log(alone_m + 20),
         np.log1p(total(close)),
         np.log1p(total(close & (np.abs(others_idle - idle[pairs["i"]]) <= 1))),
         np.log1p(total(near)),

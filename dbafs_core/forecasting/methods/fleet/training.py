@@ -1,7 +1,7 @@
 """Trains the two networks on moments of the training period, each seen as it was known then."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -46,11 +46,15 @@ def train_model(record: Record, grid: Grid, effort: float) -> FleetModel:
             model, operators=tuple(name for name, _ in names.most_common(MOST_OPERATORS))
         )
     days = (moments[-1].now - moments[0].now) / stays.steps_per_day
-    staying = _trained((_stay_examples(each, model, random) for each in moments), STAYING, days)
+    staying = _trained(
+        (_stay_examples(each, model, random) for each in _in_turn(moments)), STAYING, days
+    )
     model = replace(model, staying=staying)
     spots = np.concatenate([_emptied_spots(each) for each in moments])
     spots = spots if len(spots) else moments[0].xy
-    examples = (_chance_examples(Turnover(each, model), spots, grid, random) for each in moments)
+    examples = (
+        _chance_examples(Turnover(each, model), spots, grid, random) for each in _in_turn(moments)
+    )
     return replace(model, chances=_trained(examples, CHANCES, days))
 
 
@@ -61,6 +65,13 @@ def _moments(record: Record, count: int, random: np.random.Generator) -> list[Mo
     steps = steps[min(len(steps) // 3, 4 * record.stays.steps_per_day) : -1]
     chosen = ((np.arange(count) + random.random(count)) * len(steps) / count).astype(int)
     return [Moment(record, int(step)) for step in np.unique(steps[chosen])] if len(steps) else []
+
+
+def _in_turn(moments: list[Moment]) -> Iterator[Moment]:
+    """A large fleet's moments would not all fit in memory with what each has worked out."""
+    for moment in moments:
+        yield moment
+        moment.forget()
 
 
 def _trained(examples: Iterable[Examples | None], schedule: Schedule, days: float) -> Network:
@@ -94,7 +105,9 @@ def _stay_examples(
     stays, horizons = moment.record.stays, _horizons(moment, STAY_HORIZONS, random)
     if not len(horizons):
         return None
-    rows = random.permutation(len(moment.runs))[:VEHICLES_A_MOMENT]
+    # A lone vehicle decides the walk of many places, and one in a crowd that of none.
+    alone_m = np.minimum(moment.tree.query(moment.xy, k=[2])[0][:, 0], 500)
+    rows = np.argsort(random.exponential(size=len(alone_m)) / (alone_m + 50))[:VEHICLES_A_MOMENT]
     log_odds, features = stay_features(
         moment, Parked.of_fleet(moment, rows), horizons, model.operators
     )
@@ -118,7 +131,8 @@ def _chance_examples(
     # Mostly the radii at which something can happen, but all of them now and then.
     radius_m = radii_m(moment, around)
     far_m = np.maximum(around.walk_m[:, min(3, around.walk_m.shape[1] - 1)], 250)[:, None]
-    priority = random.exponential(size=radius_m.shape) * np.clip(radius_m / far_m, 1, 3) ** 2
+    off_range = np.maximum(radius_m / far_m, 0.3 * around.walk_m[:, :1] / (radius_m + 30))
+    priority = random.exponential(size=radius_m.shape) * np.clip(off_range, 1, 3) ** 2
     radius_m = np.take_along_axis(radius_m, np.argsort(priority)[:, :RADII], axis=1)
     log_odds, features = chance_features(moment, analogues, around, staying, taken, radius_m)
     within = _outcomes_m(moment, lat, lon, horizons)[:, None] <= radius_m[..., None]
@@ -131,8 +145,8 @@ def _emptied_spots(moment: Moment) -> FloatArray:
     steps = moment.now + np.flatnonzero(
         stays.vehicles[moment.now :][: stays.steps_per_day // 24 + 1] > 0
     )
-    away_m, _ = cKDTree(stays.xy_at(steps[-1])).query(moment.xy)
-    return moment.xy[away_m > SAME_SPOT_M[-1]]
+    away_m, _ = cKDTree(stays.xy_at(steps[-1])).query(xy := stays.xy_at(moment.now))
+    return xy[away_m > SAME_SPOT_M[-1]]
 
 
 def _places(
@@ -140,11 +154,14 @@ def _places(
 ) -> tuple[FloatArray, ...]:
     """Clicks of every kind, and a few on vehicles that are about to be taken."""
     stays, fleet, quarter = moment.record.stays, moment.fleet, PLACES_A_MOMENT // 4
-    lat, lon = flat_to_lat_lon(random.choice(spots, 3 * quarter), stays.city_lat)
-    spread_m = np.repeat([SCATTER_M["clicks"], SCATTER_M["anywhere"]], [2 * quarter, quarter])
+    # Spots far from any vehicle are rare, but their errors are the largest.
+    drawn = random.choice(spots, 20 * quarter)
+    remote = np.argsort(moment.tree.query(drawn)[0])[-quarter // 2 :]
+    lat, lon = flat_to_lat_lon(np.vstack([drawn[remote], drawn[: 3 * quarter]]), stays.city_lat)
+    spread_m = np.where(np.arange(len(lat)) % 3, SCATTER_M["clicks"], SCATTER_M["anywhere"])
     lat, lon = scattered(lat, lon, spread_m, random)
     cells = random.integers(len(grid), size=quarter // 4)
-    lat[len(lat) - len(cells) :], lon[len(lon) - len(cells) :] = grid.lat[cells], grid.lon[cells]
+    lat[-len(cells) :], lon[-len(cells) :] = grid.lat[cells], grid.lon[cells]
     leaving = np.flatnonzero(
         ~np.isin(stays.stay[moment.runs], stays.stay[stays.runs_at(moment.now + 1)])
     )
