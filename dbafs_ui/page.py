@@ -76,7 +76,7 @@ def _demo_folder() -> Path:
             with progress_bar(
                 "Building the simulated demo city. This takes about a minute."
             ) as progress:
-                demo.build_demo(folder, progress=progress)
+                demo.build_demo(folder, progress=progress, backtests=False)
     return folder
 
 

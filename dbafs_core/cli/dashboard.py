@@ -35,6 +35,7 @@ def demo(
     build_only: Annotated[
         bool, typer.Option("--build-only", help="Do not open the dashboard.")
     ] = False,
+    backtests: Annotated[bool, typer.Option(hidden=True)] = True,
 ) -> None:
     """Build the simulated city if need be, and open the dashboard."""
     from dbafs_core.workspace.demo import build_demo, default_folder, is_built
@@ -42,10 +43,10 @@ def demo(
     folder = default_folder() if folder is None else folder.expanduser().resolve()
     if build_only:
         with progress_bar() as progress:
-            build_demo(folder, progress=progress)
+            build_demo(folder, progress=progress, backtests=backtests)
     elif not is_built(folder):
         # This process is about to be replaced, and could not clean up after a build's workers.
-        build = [*PYTHON, "dbafs_core", "demo", "--build-only", "-w", str(folder)]
+        build = [*PYTHON, "dbafs_core", "demo", "--build-only", "--no-backtests", "-w", str(folder)]
         if status := subprocess.call(build, stdout=subprocess.DEVNULL):
             raise typer.Exit(status)
     typer.echo(f"The simulated city is in {folder}.")

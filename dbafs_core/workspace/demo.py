@@ -2,7 +2,6 @@
 
 import tempfile
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -35,25 +34,36 @@ def is_built(folder: Path) -> bool:
         return store.results.revision(FINISHED_KIND) is not None
 
 
-def build_demo(folder: Path, scenario: Scenario = DEMO, progress: Progress = silent) -> None:
+def build_demo(
+    folder: Path, scenario: Scenario = DEMO, progress: Progress = silent, *, backtests: bool = True
+) -> None:
     """Does nothing if it is built, and starts over if a build was cut short.
 
     The loops leave out the last week, so that the backtest has something honest to score.
+    A dashboard does without `backtests` at first, and runs them in the background.
     """
     city = _simulated_city(folder, scenario)
     if city.store.results.revision(FINISHED_KIND) is None:
-        from dbafs_core.workspace.services.evaluation import Evaluation
         from dbafs_core.workspace.services.forecasting import Forecasting
 
         ingest_simulation(city, scenario, part(progress, 0, 0.3))
         until = scenario.polls[-1] - min(WEEK, (scenario.polls[-1] - scenario.polls[0]) / 5)
         city.service(Clustering).run(until=until, progress=part(progress, 0.3, 0.45))
         city.service(Forecasting).fit(until=until, progress=part(progress, 0.45, 0.85))
-        backtest = partial(city.service(Evaluation).run, count=BACKTEST_REQUESTS)
-        backtest(kind="clicks", progress=part(progress, 0.85, 0.93))
-        backtest(kind="pickups", progress=part(progress, 0.93, 1))
+        if backtests:
+            run_missing_backtests(city, part(progress, 0.85, 1))
         city.store.results.save(FINISHED_KIND, FINISHED_FORMAT_VERSION, {})
     city.store.close()
+
+
+def run_missing_backtests(city: City, progress: Progress = silent) -> None:
+    from dbafs_core.workspace.services.evaluation import Evaluation
+
+    evaluation = city.service(Evaluation)
+    for kind, start in ("clicks", 0.0), ("pickups", 0.5):
+        if evaluation.stored(kind) is None:
+            half = part(progress, start, start + 0.5)
+            evaluation.run(count=BACKTEST_REQUESTS, kind=kind, progress=half)
 
 
 def ingest_simulation(city: City, scenario: Scenario, progress: Progress = silent) -> None:

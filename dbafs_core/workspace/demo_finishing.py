@@ -13,8 +13,9 @@ from functools import partial
 from pathlib import Path
 
 from dbafs_core.errors import DbafsError, NotReadyError
-from dbafs_core.progress import Progress
+from dbafs_core.progress import Progress, part
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.demo import run_missing_backtests
 from dbafs_core.workspace.facade import Workspace
 from dbafs_core.workspace.preparing import prepare_pages
 
@@ -42,9 +43,15 @@ def _report(what: str, fraction: float) -> None:
     os.write(sys.stdout.fileno(), f"{json.dumps([what, fraction])}\n".encode())
 
 
+def _finish(city: City) -> None:
+    with suppress(NotReadyError):  # its models may have been replaced
+        run_missing_backtests(city, part(_report, 0, 0.15))
+    for note in prepare_pages(city, part(_report, 0.15, 1)):
+        print(note, file=sys.stderr)
+
+
 if __name__ == "__main__":
     if sys.platform != "win32":
         os.nice(10)
     with suppress(BrokenPipeError, KeyboardInterrupt):
-        for note in prepare_pages(City(sys.argv[1]), _report):
-            print(note, file=sys.stderr)
+        _finish(City(sys.argv[1]))
