@@ -72,11 +72,11 @@ def drops(model: RentalModel, seen: Sightings, hours: FloatArray) -> pd.DataFram
     steps = np.random.default_rng(0).permutation(steps[(settled & (hours > 0))[steps]])
     tables: list[pd.DataFrame] = []
     age_hours = record.age_hours
-    for step in steps:
+    for step in steps.tolist():
         if sum(map(len, tables)) >= ENOUGH_DROPS:
             break
-        rows = np.arange(record.offsets[step], record.offsets[step + 1])
-        here, minute = stays.iloc[record.stay[rows]], record.minutes[step]
+        rows = np.arange(int(record.offsets[step]), int(record.offsets[step + 1]))
+        here, minute = stays.iloc[record.stay[rows]], int(record.minutes[step])
         base = appeal.by_charge[seen.traits.charge[rows]] * appeal.by_fleet[seen.traits.fleet[rows]]
         fleet = Standing(seen.spot[rows], base, age_hours[rows], here["placed"].to_numpy())
         futures = Futures(model, minute, fleet, 1, steps=4 * DROP_HOURS)

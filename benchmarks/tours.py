@@ -31,9 +31,10 @@ def random_tours(seed: int) -> TourProblem:
 
 def best_gain(problem: TourProblem) -> float:
     """Over driving straight home. It tries every order of every set of tasks, by its own rules."""
-    drive, work, best = problem.drive_minutes.tolist(), problem.work.tolist(), [{(): 0.0}] * 2
+    drive, work = problem.drive_minutes.tolist(), problem.work.tolist()
+    best: list[dict[tuple[int, ...], float]] = [{(): 0.0}, {(): 0.0}]
     for van, crew in enumerate(problem.crews):
-        best[van] = by_set = {(): 0.0}
+        by_set = best[van]
         for tour in (each for n in range(1, 8) for each in permutations(range(7), n)):
             load, minutes, here = crew.load, 0.0, crew.start
             for task in tour:

@@ -139,9 +139,8 @@ def show_places(outlook: Outlook, places: pd.DataFrame, now: str | None, **optio
     """The ranking. Selecting a row opens the place's forecast at its worst time."""
     table = places.assign(worst_at=places["worst_time"].dt.strftime("%a %H:%M"))
     selectable = {"key": "places", "on_select": "rerun", "selection_mode": "single-cell"}
-    event = widgets.show_table(
-        *named(table, "worst-places", PLACES), row_height=28, **selectable, **options
-    )
+    table, file_name, columns = named(table, "worst-places", PLACES)
+    event = widgets.show_table(table, file_name, columns, row_height=28, **selectable, **options)
     for row, _ in event.selection.cells:
         open_forecast(outlook, int(places["cell"].iloc[row]), places["worst_time"].iloc[row], now)
 

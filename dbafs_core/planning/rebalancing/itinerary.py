@@ -104,7 +104,7 @@ def lay_route(
             name=names[index + 1],
             vehicles=tuple(handling.vehicle for handling in group),
             load=load,
-            leg=bearing_in_words(*ways[index], metres=metres[index]),
+            leg=bearing_in_words(ways[index, 0], ways[index, 1], metres[index]),
             minutes=minutes,
             pinned=any(handling.pinned for handling in group),
         )

@@ -53,7 +53,7 @@ class Sightings:
     @classmethod
     def of(cls, record: Record, spots: Spots, appeal: Appeal, calendar: Calendar) -> "Sightings":
         stays, stay = record.stays, record.stay
-        spot = spots.of(stays["lat"], stays["lon"]).astype(np.int32)[stay]
+        spot: np.ndarray = spots.of(stays["lat"], stays["lon"]).astype(np.int32)[stay]
         traits = Traits(
             age_classes(record.age_hours, stays["placed"].to_numpy()[stay]),
             charge_classes(record.battery_pct),
@@ -115,7 +115,7 @@ def fit_rentals(
         wishes = smooth.rates(found.origins, mix @ found.served)
     found = seen.share(appeal, wishes, mix, record.hours * busyness[day], predict=False)
 
-    hours = np.bincount(seen.slots, record.hours, SLOTS)
+    hours = np.bincount(seen.slots, record.hours, SLOTS).astype(float)
     usual_hours = np.bincount(seen.slots, record.hours * busyness[day], SLOTS)
 
     wishes = smooth.rates(found.origins, mix @ found.served)

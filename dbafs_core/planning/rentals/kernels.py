@@ -1,12 +1,16 @@
 """The loops that share each wish among the vehicles in reach."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dbafs_core.arrays import BoolArray, FloatArray, IntArray
+from dbafs_core.arrays import BoolArray, IntArray
 from dbafs_core.compiled import kernel
 from dbafs_core.planning.rentals.spots import Reach
+
+Floats = NDArray[np.floating[Any]]
+"""Of single precision wherever that is enough, since it is quicker."""
 
 
 class Steps(NamedTuple):
@@ -14,9 +18,9 @@ class Steps(NamedTuple):
 
     offsets: IntArray
     slots: IntArray
-    hours: FloatArray
+    hours: Floats
     spot: IntArray
-    appeal: FloatArray
+    appeal: Floats
     rented: BoolArray
 
 
@@ -37,16 +41,16 @@ class Shared(NamedTuple):
         The rentals of each sighting.
     """
 
-    served: FloatArray
-    origins: FloatArray
-    by_kind: FloatArray
-    rentals: FloatArray
-    expected: FloatArray
+    served: Floats
+    origins: Floats
+    by_kind: Floats
+    rentals: Floats
+    expected: Floats
 
 
 @kernel
 def share_wishes(
-    reach: Reach, steps: Steps, wishes: FloatArray, mix: FloatArray, predict: bool, out: Shared
+    reach: Reach, steps: Steps, wishes: Floats, mix: Floats, predict: bool, out: Shared
 ) -> None:
     """Fill `out`, its last two arrays only if asked to `predict`.
 
@@ -92,7 +96,7 @@ def share_wishes(
 
 
 @kernel
-def _spread(reach: Reach, kind: int, appeal: FloatArray, base: float, pull: FloatArray) -> None:
+def _spread(reach: Reach, kind: int, appeal: Floats, base: np.float32, pull: Floats) -> None:
     weights, neighbours = reach.weights[kind], reach.neighbours
     pull[:] = base
     for here in range(len(appeal)):
@@ -103,9 +107,7 @@ def _spread(reach: Reach, kind: int, appeal: FloatArray, base: float, pull: Floa
 
 
 @kernel
-def _gather(
-    reach: Reach, kind: int, appeal: FloatArray, open_wishes: FloatArray, rate: FloatArray
-) -> None:
+def _gather(reach: Reach, kind: int, appeal: Floats, open_wishes: Floats, rate: Floats) -> None:
     weights, neighbours = reach.weights[kind], reach.neighbours
     for here in range(len(appeal)):
         if appeal[here] > 0:
@@ -120,10 +122,10 @@ def _gather(
 def _trace(
     reach: Reach,
     vehicle: tuple[int, float],
-    wishes: FloatArray,
-    mix: FloatArray,
-    pulls: FloatArray,
-    found: tuple[FloatArray, FloatArray, FloatArray],
+    wishes: Floats,
+    mix: Floats,
+    pulls: Floats,
+    found: tuple[Floats, Floats, Floats],
 ) -> None:
     """Where one rental's rider came from. The step's other rentals may have come before it."""
     (here, appeal), (shares, by_kind, origins) = vehicle, found

@@ -111,7 +111,7 @@ def read_record(
     rented = rented[hours[runs["last_step"].to_numpy()[rented]] > 0]
     if not len(rented):
         raise NotReadyError(NO_RENTALS)
-    fate = np.full(len(seen["run"]), Fate.STAYED, np.int8)
+    fate: np.ndarray = np.full(len(seen["run"]), Fate.STAYED, np.int8)
     fate[last[ended]], fate[last[rented]] = Fate.REMOVED, Fate.RENTED
 
     first_run = np.where(runs["continues"] < 0, runs.index, runs["continues"])
@@ -146,7 +146,8 @@ def _follow(
 ) -> tuple[IntArray, IntArray, dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Minutes, offsets, columns by sighting, and columns by unbroken run of sightings."""
     to_track, to_read = tee(snapshots)
-    minutes, offsets, runs = [], [0], 0
+    minutes: list[int] = []
+    offsets, runs = [0], 0
     seen: list[dict[str, np.ndarray]] = []
     first_seen: list[dict[str, np.ndarray]] = []
 

@@ -143,7 +143,8 @@ def replay(
     counts = np.array([len(each) for each in pickups])
     source = np.repeat(np.arange(len(periods)), counts.tolist())
     demand = metric.locate(*np.vstack([np.empty((0, 2)), *pickups]).T)
-    rows, totals_m = [], {}
+    rows = []
+    totals_m: dict[int, list[np.ndarray]] = {}
     for day, period in enumerate(periods):
         progress("Replaying plans", day / len(periods))
         # A day's own pick-ups would not do: each had a vehicle at zero metres, by definition.

@@ -75,16 +75,16 @@ class Appraisal:
 def appraise(futures: Futures, changes: Sequence[Change], days: range) -> Appraisal:
     """With these changes made. Each number of `days` seeds one."""
     readings, count = central_readings(futures), len(futures.fleet.spot)
-    by_spot, typical, shares, by_vehicle, left, rented = 0.0, 0.0, 0.0, [], [], []
-    for seed in days:
-        day = futures.play(readings[seed % len(readings)], changes, seed)
-        by_spot, typical = by_spot + day.by_spot, typical + day.typical
-        shares = shares + day.rented_share
-        by_vehicle.append(day.by_vehicle[:count, ALL_DAY])
-        left.append(day.left[:count])
-        rented.append(day.rented[:count])
-    means = (np.asarray(total) / len(days) for total in (by_spot, typical, shares))
-    return Appraisal(futures, *means, np.array(by_vehicle), np.array(left), np.array(rented))
+    played = [futures.play(readings[seed % len(readings)], changes, seed) for seed in days]
+    return Appraisal(
+        futures=futures,
+        by_spot=np.mean([day.by_spot for day in played], axis=0),
+        typical=np.mean([day.typical for day in played], axis=0),
+        rented_share=np.mean([day.rented_share for day in played], axis=0),
+        by_vehicle=np.array([day.by_vehicle[:count, ALL_DAY] for day in played]),
+        left=np.array([day.left[:count] for day in played]),
+        rented=np.array([day.rented[:count] for day in played]),
+    )
 
 
 def central_readings(futures: Futures) -> tuple[Reading, Reading]:

@@ -79,7 +79,8 @@ class Futures:
     def play(self, reading: Reading, changes: Sequence[Change], seed: int) -> Day:
         course, reach = self._course(reading), self.model.spots.reach
         offsets = np.append(0, np.random.default_rng(seed).poisson(course.wishes).cumsum())
-        wishes = Wishes(offsets, *np.zeros((4, offsets[-1]), np.int64), np.zeros(offsets[-1]))
+        spot, kind, first, second = np.zeros((4, offsets[-1]), np.int64)
+        wishes = Wishes(offsets, spot, kind, first, second, np.zeros(offsets[-1]))
         counts = len(self.fleet.spot), len(self.fleet.spot) + len(changes)
         turnover = course.removed.sum() * counts[1] + np.abs(course.growth).sum()
         vehicles = self._vehicles(changes, room=offsets[-1] + int(3 * turnover) + 10)
@@ -104,7 +105,7 @@ class Futures:
         taken, taken_at, spot, put_at, appeal = np.reshape(changes, (-1, 5)).T
 
         def column(standing: object, changed: object, rest: float, kind: type) -> np.ndarray:
-            values = np.full(count + len(changes) + room, rest, kind)
+            values: np.ndarray = np.full(count + len(changes) + room, rest, kind)
             values[:count], values[count : count + len(changes)] = standing, changed
             return values
 

@@ -53,7 +53,8 @@ class DoneStop(NamedTuple):
 
 def ticked_off(stops: Mapping[str, DoneStop], labels: Iterable[str]) -> list[DoneStop]:
     """Of stops by label, in driving order: the named ones, and those that their vans make first."""
-    order, last = list(stops), {}
+    order = list(stops)
+    last: dict[int, int] = {}
     for label in labels:
         if label not in stops:
             known = f"Its stops are {order[0]} to {order[-1]}." if order else "It has none."

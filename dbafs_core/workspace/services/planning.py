@@ -395,8 +395,9 @@ class Planning:
 
     def _with_pile_note(self, plan: AnyPlan) -> AnyPlan:
         origins = np.reshape([m.vehicle.place for m in plan.moves if m.vehicle.row >= 0], (-1, 2))
+        lat, lon = origins.T
         taken = sum(
-            int(np.sum(great_circle_m(*origins.T, pile.lat, pile.lon) <= pile.radius_m))
+            int(np.sum(great_circle_m(lat, lon, pile.lat, pile.lon) <= pile.radius_m))
             for pile in self._city.service(Piles).find()
             if not pile.excluded
         )
