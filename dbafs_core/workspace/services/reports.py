@@ -178,7 +178,8 @@ class Reports:
             except NotReadyError as error:
                 parts.append(sections.missing(key, str(error)))
         title = f"{city.settings.city.name}: vehicle availability"
-        context = f"As of {in_words(period.now, city.timezone)} · times in {city.timezone} · DBAFS"
+        context = f"As of {in_words(period.now, city.timezone)} · times in {city.timezone}"
+        context += " · walks along the streets" * (city.metric().name == "streets") + " · DBAFS"
         return Document(
             title,
             context,
