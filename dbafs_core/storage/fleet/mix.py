@@ -32,9 +32,9 @@ Mix = list[Kind]
 
 def by_kind(sightings: pa.Table) -> tuple[pa.Table, Mix]:
     """Reorder sightings that are sorted by operator, and say what runs they then form."""
-    first, last = (sightings["operator"][row].as_py() for row in (0, -1))
-    if first == last and sightings.num_columns == len(REQUIRED):  # the usual case, at no cost
-        return sightings, [Kind(first, "", "ready", len(sightings))]
+    if sightings.num_columns == len(REQUIRED):  # the usual case: the operators' runs are the kinds
+        runs = pc.value_counts(sightings["operator"]).to_pylist()
+        return sightings, [Kind(run["values"], "", "ready", run["counts"]) for run in runs]
     operators, operator = _numbered(sightings, "operator")
     types, vehicle_type = _numbered(sightings, "vehicle_type")
     kinds = (operator * len(types) + vehicle_type) * len(_STATES) + _states(sightings)
