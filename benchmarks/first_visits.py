@@ -10,7 +10,7 @@ from pathlib import Path
 
 from playwright.sync_api import Browser
 
-from benchmarks.browser import DESK, NO_ANIMATIONS, chromium, dashboard_command, serving
+from benchmarks.browser import chromium, dashboard_command, offline_page, serving
 from benchmarks.harness import Row, duration, limit_row, run_command
 from benchmarks.scale import LARGE
 from dbafs_core import Workspace
@@ -53,10 +53,8 @@ def _visits(browser: Browser, folder: Path) -> list[Row]:
         name = "" if script == "app.py" else Path(script).stem
         with (
             serving(dashboard_command(folder)) as (url, _),
-            browser.new_context(viewport=DESK) as context,
+            offline_page(browser) as page,
         ):
-            context.add_init_script(NO_ANIMATIONS)
-            page = context.new_page()
             start = time.perf_counter()
             page.goto(f"{url}/{name}")
             page.locator(f"{RESULT}, {ENDED}").first.wait_for(timeout=PATIENCE_MS)
