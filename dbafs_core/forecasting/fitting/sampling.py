@@ -112,9 +112,9 @@ def _draw(
     if kind == "vehicles":
         assert isinstance(history, PositionHistory)
         for row, time in enumerate(times):
-            fleet = history.snapshot_at(time)
-            inside = np.flatnonzero(grid.cell_of(fleet.lat, fleet.lon) >= 0) if fleet else []
-            if fleet and len(inside):
+            if not (fleet := history.snapshot_at(time)):
+                continue
+            if len(inside := np.flatnonzero(grid.cell_of(fleet.lat, fleet.lon) >= 0)):
                 vehicle = random.choice(inside)
                 lat[row], lon[row] = fleet.lat[vehicle], fleet.lon[vehicle]
     else:

@@ -56,8 +56,8 @@ class Distribution:
         return cls(mean_m, np.broadcast_to(knots_m, knot_chances.shape), knot_chances)
 
     def __getitem__(self, index: Any) -> "Distribution":
-        arrays = self.forecast_m, self.knots_m, self.knot_chances
-        return Distribution(*(each[index] for each in arrays), self.slides)  # type: ignore[call-arg, arg-type]
+        curves = self.knots_m[index], self.knot_chances[index]
+        return Distribution(self.forecast_m[index], *curves, self.slides)
 
     def bounds_m(self, level: float) -> tuple[FloatArray, FloatArray]:
         """An interval that holds the forecast, and at least a share such as 0.8 or 0.95.

@@ -259,8 +259,7 @@ class Forecasting:
         model = FleetModel(round(float(np.median(lat)), 1) if len(lat) else 0.0)
         calendar = Calendar.for_country(city.timezone, city.settings.city.country)
         record = read_record(history, np.array([origin]), model.city_lat, calendar, None, {})
-        moment = record and record.moment(origin)
-        return moment and Turnover(moment, model)
+        return Turnover.at(record, origin, model)
 
     def conditions(self) -> pd.DataFrame | None:
         """The hourly table of weather or events, by UTC time."""

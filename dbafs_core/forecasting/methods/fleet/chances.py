@@ -167,5 +167,5 @@ def _at_radii(by_ring: FloatArray, radius_m: FloatArray) -> FloatArray:
     return inner + share * (by_ring[places[:, None], ring + 1] - inner)
 
 
-def _log(values: FloatArray) -> FloatArray:
+def _log(values: object) -> FloatArray:
     return np.log(np.asarray(values, np.float32) + np.float32(_TRACE))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.arrays import FloatArray, IntArray, Numbers
 from dbafs_core.forecasting.methods.fleet.kernels import pair_nearest
 from dbafs_core.geography import EARTH_RADIUS_M
 
@@ -66,7 +66,8 @@ def link_day(
     own = starts[lead_in]
     unbroken = (previous >= own) & (step_of[previous] == step_of - 1)
     heads = own + np.flatnonzero(~unbroken[own:])
-    run, last_minute = np.empty(len(xy), np.int32), np.empty(len(heads), np.int64)
+    run: Numbers = np.empty(len(xy), np.int32)
+    last_minute = np.empty(len(heads), np.int64)
     run[heads] = np.arange(len(heads))
     for step in range(lead_in, len(sizes)):
         rows = np.arange(starts[step], starts[step + 1])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dbafs_core.arrays import IntArray
+from dbafs_core.arrays import IntArray, Numbers
 from dbafs_core.clock import MINUTES_PER_DAY, epoch_minute
 from dbafs_core.forecasting.inputs.requests import Context, Requests
 from dbafs_core.forecasting.intervals.distribution import Distribution
@@ -47,8 +47,8 @@ class Fleet(Method):
     def forecast(self, model: FleetModel, requests: Requests) -> Distribution:
         from dbafs_core.forecasting.methods.fleet.chances import KNOTS
 
-        knots_m = np.full((len(requests), 1, KNOTS), np.nan, np.float32)
-        within = np.full((len(requests), requests.lags, KNOTS), np.nan, np.float32)
+        knots_m: Numbers = np.full((len(requests), 1, KNOTS), np.nan, np.float32)
+        within: Numbers = np.full((len(requests), requests.lags, KNOTS), np.nan, np.float32)
         for origin, turnover in _turnovers(model, requests):
             if turnover:
                 rows = requests.origin_minutes == origin
@@ -69,8 +69,7 @@ def _turnovers(model: FleetModel, requests: Requests) -> Iterator[tuple[int, "Tu
     for read in np.unique(reads):
         record = _record(model, requests.context, origins[reads == read])
         for origin in origins[reads == read].tolist():
-            moment = record and record.moment(origin)
-            yield origin, moment and Turnover(moment, model)
+            yield origin, Turnover.at(record, origin, model)
 
 
 def turnover_at(model: FleetModel, context: Context, origin_minute: int) -> "Turnover | None":
@@ -78,9 +77,7 @@ def turnover_at(model: FleetModel, context: Context, origin_minute: int) -> "Tur
     from dbafs_core.forecasting.methods.fleet.turnover import Turnover
 
     def find() -> Turnover | None:
-        record = _record(model, context, np.array([origin_minute]))
-        moment = record and record.moment(origin_minute)
-        return moment and Turnover(moment, model)
+        return Turnover.at(_record(model, context, np.array([origin_minute])), origin_minute, model)
 
     return context.memo.get(("turnover", origin_minute, id(model)), find)
 

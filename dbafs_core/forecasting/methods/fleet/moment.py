@@ -174,7 +174,7 @@ class Moment:
         order = np.argsort(own)
         sums, squares, seen = np.zeros_like(xy), np.zeros(len(own)), np.zeros(len(own))
         first = max(now - _DRIFT_STEPS, self.past.start)
-        for step in first + np.flatnonzero(stays.observed[first:now]):
+        for step in (first + np.flatnonzero(stays.observed[first:now])).tolist():
             earlier = stays.stay[stays.runs_at(step)]
             rows = order[np.searchsorted(own[order], earlier) % len(own)]
             same = own[rows] == earlier

@@ -64,7 +64,8 @@ def train(
         (random.normal(size=(ins + 1, outs)) * (outs > 1) / np.sqrt(ins)).astype(np.float32)
         for ins, outs in pairwise(sizes)
     ]
-    _descend(layers, inputs, np.float32(log_odds), np.float32(happened), schedule, random)
+    log_odds, happened = np.array([log_odds, happened], np.float32)
+    _descend(layers, inputs, log_odds, happened, schedule, random)
     layers[0][:-1] *= scale[:, None]
     layers[0][-1] -= centre @ layers[0][:-1]
     return Network(

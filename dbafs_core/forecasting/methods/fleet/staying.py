@@ -1,12 +1,13 @@
 """What tells whether a parked vehicle will still be there: its spot, its age, the hour."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.arrays import FloatArray, IntArray, Numbers
 from dbafs_core.forecasting.methods.fleet.habits import BANDWIDTHS_M
 from dbafs_core.forecasting.methods.fleet.moment import Moment
 
@@ -29,8 +30,8 @@ class Parked:
 
     @classmethod
     def of_fleet(cls, moment: Moment, rows: IntArray) -> "Parked":
-        columns = moment.xy, moment.idle_steps, moment.drift[1], _charge(moment)
-        return cls(rows, *(each[rows] for each in (*columns, moment.fleet.operator)))
+        state = moment.idle_steps[rows], moment.drift[1][rows], _charge(moment)[rows]
+        return cls(rows, moment.xy[rows], *state, moment.fleet.operator[rows])
 
     @classmethod
     def just_now(cls, xy: FloatArray, operator: str) -> "Parked":
@@ -82,7 +83,7 @@ def _company(moment: Moment, parked: Parked, usual_neighbours: FloatArray) -> li
     pairs = cKDTree(parked.xy).sparse_distance_matrix(moment.tree, reach_m, output_type="ndarray")
     pairs = pairs[pairs["j"] != parked.rows[pairs["i"]]]
 
-    def total(weights: FloatArray) -> FloatArray:
+    def total(weights: Numbers) -> Numbers:
         return np.bincount(pairs["i"], weights, len(idle))
 
     others_idle, close = moment.idle_steps[pairs["j"]], pairs["v"] < _SAME_DROP_M
@@ -101,7 +102,7 @@ def _company(moment: Moment, parked: Parked, usual_neighbours: FloatArray) -> li
     ]
 
 
-def stacked(columns: list[FloatArray], shape: tuple[int, ...]) -> FloatArray:
+def stacked(columns: Iterable[object], shape: tuple[int, ...]) -> Numbers:
     features = np.empty((len(columns), *shape), np.float32)
     for feature, column in zip(features, columns, strict=True):
         feature[...] = column

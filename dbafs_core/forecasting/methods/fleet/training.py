@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.forecasting.fitting.sampling import SCATTER_M, scattered
 from dbafs_core.forecasting.methods.fleet.chances import chance_features, radii_m
 from dbafs_core.forecasting.methods.fleet.linking import SAME_SPOT_M, flat_to_lat_lon
@@ -29,7 +29,7 @@ MOST_OPERATORS = 6
 FEWEST_MOMENTS = 12
 _TAKEN_SHARE = 0.08
 
-Examples = tuple[FloatArray, FloatArray, FloatArray]
+Examples = tuple[FloatArray, FloatArray, BoolArray]
 """Features (features, rows), the simple model's log-odds, and what happened."""
 
 
@@ -151,7 +151,7 @@ def _emptied_spots(moment: Moment) -> FloatArray:
 
 def _places(
     moment: Moment, spots: FloatArray, grid: Grid, random: np.random.Generator
-) -> tuple[FloatArray, ...]:
+) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Clicks of every kind, and a few on vehicles that are about to be taken."""
     stays, fleet, quarter = moment.record.stays, moment.fleet, PLACES_A_MOMENT // 4
     # Spots far from any vehicle are rare, but their errors are the largest.

@@ -13,7 +13,7 @@ from dbafs_core.forecasting.inputs.evidence import take
 from dbafs_core.forecasting.methods.fleet import chances
 from dbafs_core.forecasting.methods.fleet.linking import flat_xy
 from dbafs_core.forecasting.methods.fleet.model import FleetModel
-from dbafs_core.forecasting.methods.fleet.moment import LONGEST_HORIZON_DAYS, Moment
+from dbafs_core.forecasting.methods.fleet.moment import LONGEST_HORIZON_DAYS, Moment, Record
 from dbafs_core.forecasting.methods.fleet.newcomers import (
     Analogues,
     Surroundings,
@@ -39,6 +39,12 @@ class Turnover:
     model: FleetModel
     _analogues: Memo = field(default_factory=lambda: Memo(2))
 
+    @classmethod
+    def at(cls, record: Record | None, minute: int, model: FleetModel) -> "Turnover | None":
+        """None if the weeks up to that epoch minute hold no vehicle."""
+        moment = None if record is None else record.moment(minute)
+        return None if moment is None else cls(moment, model)
+
     @property
     def fleet(self) -> Snapshot:
         return self.moment.fleet
@@ -51,7 +57,7 @@ class Turnover:
     @property
     def idle_minutes(self) -> FloatArray:
         """How long each vehicle has stood, up to a week."""
-        return self.moment.idle_steps * float(self._step_minutes)
+        return (self.moment.idle_steps * self._step_minutes).astype(float)
 
     def minutes_to_lags(self, origin_minute: int) -> IntArray:
         lags = np.arange(1, self.moment.record.stays.steps_per_day + 1)
