@@ -20,6 +20,9 @@ from dbafs_core.workspace.services.clustering import Clustering
 DEMO = Scenario()
 NAME = "Milan"
 BACKTEST_REQUESTS = 200
+QUICK_FIT_REQUESTS = 500
+"""Fewer than a real city gets, since someone is waiting for the first page."""
+
 FINISHED_KIND, FINISHED_FORMAT_VERSION = "demo", 1
 
 
@@ -89,7 +92,8 @@ def write_simulation(path: Path, scenario: Scenario, progress: Progress = silent
 def _simulated_city(folder: Path, scenario: Scenario) -> City:
     if not is_workspace(folder):
         settings: Changes = {
-            "city": {"name": NAME, "timezone": scenario.timezone, "simulated": True}
+            "city": {"name": NAME, "timezone": scenario.timezone, "simulated": True},
+            "forecast": {"validation_requests": QUICK_FIT_REQUESTS},
         }
         create(folder, settings)
     city = City(folder)
