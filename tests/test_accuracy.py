@@ -123,6 +123,6 @@ def test_freiburgs_last_week(freiburg, copy_of, dbafs):
     methods = backtest_by_method(dbafs, copy_of(freiburg))
     rmse_m = {name: request_rmse_m(rows).mean() for name, rows in methods.items()}
     assert methods["adaptive"].request.nunique() >= 490
-    assert rmse_m["adaptive"] <= rmse_m["mean"]
+    assert max(rmse_m["fleet"], rmse_m["adaptive"]) <= rmse_m["mean"]
     assert rmse_m["adaptive"] <= 0.7 * rmse_m["naive"]
     assert 0.92 <= coverage(methods["adaptive"], 95) <= 0.98

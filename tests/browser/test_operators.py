@@ -45,7 +45,8 @@ def test_from_the_outlook_to_a_changed_plan_to_its_downloads(page, serve, small_
     struck = plan.stops[0].place
     assert in_url(page)["strike"] == [str(struck)]
     stops = pd.read_csv(download(page, "CSV"))
-    assert stops.loc[stops["action"] == "drop", "vehicles"].sum() == len(plan.moves)
+    without = planning.plan(at=at, strike=[struck])
+    assert stops.loc[stops["action"] == "drop", "vehicles"].sum() == len(without.moves) > 0
     assert not ((stops["lat"] == struck.lat) & (stops["lon"] == struck.lon)).any()
 
     page.get_by_role("combobox", name="Change the plan").fill(str(plan.depot))
