@@ -46,6 +46,14 @@ def a_vehicle(city, side):
     return fleet.lat[row], fleet.lon[row], fleet.operator[row]
 
 
+def assert_planted_stays(turnover, hours, within):
+    chances = turnover.stay_chances(60 * np.array(hours))
+    east = (turnover.fleet.lon - LON) / SPAN[1]
+    for rate, rows in zip(RATES_PER_HOUR.values(), (east < -0.3, east > 0.3), strict=True):
+        truth = np.exp(-rate * np.array(hours))
+        assert chances[rows].mean(axis=0) == pytest.approx(truth, abs=within)
+
+
 def test_it_wins_where_vehicles_stay(city):
     assert city.forecasting.models().ranking[0] == city.forecast(LAT, LON).method == "fleet"
 
@@ -54,10 +62,7 @@ def test_it_wins_where_vehicles_stay(city):
 def test_the_planted_chances_of_staying_are_found(city, fitted):
     turnover = city.forecasting.turnover(NOW if fitted else FITTED_UNTIL - pd.Timedelta(hours=1))
     assert bool(turnover.model.staying.layers) == fitted
-    chances, east = turnover.stay_chances([60, 240, 720]), (turnover.fleet.lon - LON) / SPAN[1]
-    for rate, rows in zip(RATES_PER_HOUR.values(), (east < -0.3, east > 0.3), strict=True):
-        truth = np.exp(-rate * np.array([1, 4, 12]))
-        assert chances[rows].mean(axis=0) == pytest.approx(truth, abs=0.06 if fitted else 0.13)
+    assert_planted_stays(turnover, [1, 4, 12], within=0.06 if fitted else 0.13)
 
 
 def test_the_chances_match_the_planted_law(city):
@@ -122,12 +127,11 @@ def test_nothing_after_now_reaches_a_forecast_or_a_backtest(city, positions, tmp
 def test_nights_without_polls_and_a_withdrawn_fleet(city, positions, tmp_path):
     withdrawn = positions["time"].dt.date == pd.Timestamp("2024-05-15").date()
     kept = (positions["time"].dt.hour >= 6) & (~withdrawn | (positions.index < 3))
-    other = with_the_models_of(city, village(tmp_path, positions[kept]))
+    other, noon = village(tmp_path, positions[kept]), NOW - pd.Timedelta(hours=12)
+    other.fit(until=FITTED_UNTIL)
+    assert_planted_stays(other.forecasting.turnover(noon), [1, 4], within=0.1)
     lat, lon, _ = a_vehicle(city, 1)
-    noon = NOW - pd.Timedelta(hours=12)
-    whole, gappy = (each.forecast(lat, lon, now=noon).path for each in (city, other))
-    np.testing.assert_allclose(gappy["forecast_m"][:20], whole["forecast_m"][:20], rtol=0.3)
-    assert gappy["upper_95"].max() < 600
+    assert other.forecast(lat, lon, now=noon).path["upper_95"].max() < 600
     night = other.forecast(lat, lon, now=NOW + pd.Timedelta(hours=4))
     assert "stale" in night.notes[0]
     assert night.path.notna().all(axis=None)
