@@ -1,6 +1,6 @@
 """What tells whether a parked vehicle will still be there: its spot, its age, the hour."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,7 +102,7 @@ def _company(moment: Moment, parked: Parked, usual_neighbours: FloatArray) -> li
     ]
 
 
-def stacked(columns: Iterable[object], shape: tuple[int, ...]) -> Numbers:
+def stacked(columns: Sequence[object], shape: tuple[int, ...]) -> Numbers:
     features = np.empty((len(columns), *shape), np.float32)
     for feature, column in zip(features, columns, strict=True):
         feature[...] = column
