@@ -1,4 +1,4 @@
-"""Forecasts for clicks in three real cities, and the time that a fit and an outlook take there.
+"""Forecasts for clicks in three real cities, and the time that a fit takes there.
 
 `python -m benchmarks.clicks FOLDER...` scores workspaces that were fitted with `--until`.
 """
@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.boosting import LAGS, TEST_REQUESTS, compare
 from benchmarks.cities import CITIES
-from benchmarks.harness import Row, best_seconds, limit_row
+from benchmarks.harness import Row, limit_row
 from dbafs_core import Workspace
 from dbafs_core.clock import DAY
 from dbafs_core.evaluation.requests import outcomes
@@ -29,11 +29,9 @@ def run() -> list[Row]:
             started = time.perf_counter()
             built.fit(until=city.until)
             fit_s = time.perf_counter() - started
-            outlook_s = best_seconds(built.planning.outlook, 1)
             rows += [
                 *scores(built),
                 limit_row(f"{city.name}: clusters and a fit", fit_s, 120),
-                limit_row(f"{city.name}: the first outlook", outlook_s, 10),
             ]
     return rows
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
-from dbafs_core.arrays import BoolArray, FloatArray, IntArray
+from dbafs_core.arrays import BoolArray, FloatArray, IntArray, Numbers
 
 AGE_EDGES_HOURS = np.array([0.2, 0.7, 1.5, 3, 6, 12, 24, 48])
 AGES = len(AGE_EDGES_HOURS) + 1
@@ -61,7 +61,7 @@ class Appeal:
     def at_charge(self, battery_pct: FloatArray) -> FloatArray:
         return self.by_charge[charge_classes(battery_pct)]
 
-    def improved(self, traits: Traits, rented: BoolArray, expected: FloatArray) -> "Appeal":
+    def improved(self, traits: Traits, rented: BoolArray, expected: Numbers) -> "Appeal":
         """Moved towards the factors with which each class would get the rentals that it got."""
         expected = expected * rented.sum() / expected.sum()
         tables, sizes = [], []

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.sparse import csr_array
 from scipy.special import softmax
 
-from dbafs_core.arrays import BoolArray, FloatArray, IntArray
+from dbafs_core.arrays import BoolArray, FloatArray, IntArray, Numbers
 from dbafs_core.clock import MINUTES_PER_DAY, from_epoch_minute
 from dbafs_core.forecasting.inputs.calendar import Calendar
 from dbafs_core.geography.metric import Metric
@@ -155,7 +155,7 @@ class _Smoother:
         self._near = {metres: spots.smoother(metres) for metres, *_ in (*LEVELS, *RHYTHMS)}
         _, self._size = np.unique(spots.size_m, return_inverse=True)
 
-    def rates(self, counts: FloatArray, hours: FloatArray) -> FloatArray:
+    def rates(self, counts: Numbers, hours: Numbers) -> FloatArray:
         """All three are (slots, spots)."""
         # A wide spot is wide because it is quiet, so each size starts from a level of its own.
         seen, due = (np.bincount(self._size, each.sum(axis=0)) for each in (counts, hours))
@@ -215,7 +215,7 @@ def _best_mix(found: Shared, groups: IntArray, of_rentals: IntArray, mix: FloatA
 
 
 def _busyness(
-    so_far: FloatArray, day: IntArray, rented: BoolArray, expected: FloatArray
+    so_far: FloatArray, day: IntArray, rented: BoolArray, expected: Numbers
 ) -> FloatArray:
     """Each day's wishes against the usual, or a rainy day's idle fleet would look like a glut."""
     seen, due = (np.bincount(day, each, len(so_far)) for each in (rented, expected))
