@@ -194,8 +194,8 @@ class Moment:
         return np.vstack([ahead[:, horizons - 1], ahead.cumsum(axis=1)[:, horizons - 1] / horizons])
 
     def forget(self) -> None:
-        """Drop what is quick to work out again."""
-        for name in ("fleet", "xy", "tree", "idle_steps", "drift"):
+        """Drop the large things that can be worked out again."""
+        for name in ("fleet", "xy", "tree", "idle_steps", "drift", "habits"):
             vars(self).pop(name, None)
 
     def _window_start(self, step: int) -> int:
