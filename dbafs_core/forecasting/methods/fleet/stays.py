@@ -76,13 +76,8 @@ class Stays:
 
     @cached_property
     def arrivals(self) -> FloatArray:
-        new = self.first[self.first_runs]
+        new = self.first[self.first == self.arrival]
         return np.where(self.observed, np.bincount(new, minlength=len(self.observed)), np.nan)
-
-    @cached_property
-    def first_runs(self) -> IntArray:
-        """One for each stay."""
-        return np.flatnonzero(self.first == self.arrival)
 
     def runs_near(self, xy: FloatArray, reach_m: float, first_step: int, now: int) -> IntArray:
         """Those within a straight line of one place, which stood at some step of the period."""
