@@ -6,8 +6,13 @@ As a script it measures a workspace of your own: `python -m benchmarks.first_vis
 import sys
 import tempfile
 import time
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
+import geopandas
+import numpy as np
+import shapely
 from playwright.sync_api import Browser
 
 from benchmarks.browser import chromium, dashboard_command, offline_page, serving
@@ -35,8 +40,18 @@ def run() -> list[Row]:
         workspace = Workspace.create(scratch, LARGE.timezone)
         workspace.city.set_area(LARGE.area)
         workspace.city.store.snapshots.add(simulate(LARGE))
+        workspace.districts.add(_square_districts(Path(scratch) / "districts.geojson"))
         workspace.close()
         return measure(Path(scratch))
+
+
+def _square_districts(path: Path) -> Path:
+    west, south, east, north = LARGE.area.bounds
+    across, up = np.linspace(west, east, 7), np.linspace(south, north, 7)
+    squares = [shapely.box(w, s, e, n) for w, e in pairwise(across) for s, n in pairwise(up)]
+    names = [f"District {number}" for number in range(1, len(squares) + 1)]
+    geopandas.GeoDataFrame({"name": names}, geometry=squares, crs=4326).to_file(path)
+    return path
 
 
 def measure(folder: Path) -> list[Row]:
@@ -47,23 +62,27 @@ def measure(folder: Path) -> list[Row]:
 
 
 def _visits(browser: Browser, folder: Path) -> list[Row]:
-    """Each page on a server of its own, so that none gains from another's work."""
-    rows = []
+    """Each page on a server of its own, visited as soon as it answers."""
+    rows, starts_s = [], []
     for script, title, _ in (each for pages in GROUPS.values() for each in pages):
         name = "" if script == "app.py" else Path(script).stem
+        launched = time.perf_counter()
         with (
             serving(dashboard_command(folder)) as (url, _),
             offline_page(browser) as page,
         ):
             start = time.perf_counter()
+            starts_s.append(start - launched)
             page.goto(f"{url}/{name}")
-            page.locator(f"{RESULT}, {ENDED}").first.wait_for(timeout=PATIENCE_MS)
+            shown = page.locator(f"{RESULT}, {ENDED}").filter(visible=True)
+            shown.first.wait_for(timeout=PATIENCE_MS)
             seconds = time.perf_counter() - start
             if page.locator(RESULT).count():
                 rows.append(limit_row(title, seconds, LIMIT_S))
             else:
                 rows.append(Row(title, f"no result; {duration(seconds)}", "a result", False))
-    return rows
+    started = Row("The server's start, before any visit", duration(median(starts_s)), "", None)
+    return [started, *rows]
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ def _serve(folder: Path, port: int | None, no_browser: bool) -> None:
     _allow_uploads(folder.expanduser())
     # Each run of a page is a new thread, and glibc would keep freed memory in a pool for each.
     os.environ.setdefault("MALLOC_ARENA_MAX", "1")
-    command = [*PYTHON, "streamlit", "run", str(app_folder() / "app.py")]
+    command = [*PYTHON, "dbafs_ui.server", "run", str(app_folder() / "app.py")]
     command += [f"--server.port={port}"] * (port is not None)
     command += ["--server.headless=true"] * no_browser
     sys.stdout.flush()

@@ -103,7 +103,7 @@ class PositionHistory(History):
         super().__init__(store, settings.step_minutes * MINUTE, first, last, availability)
         self._reader = FleetReader(store.snapshots, self._availability)
         self._rule = repr(self._availability)
-        self.metric = metric
+        self.metric, self.results = metric, store.results
         self._settings = settings
         self._executor = executor
         self._fleets = fleets or fleet_cache()

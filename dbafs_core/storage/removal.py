@@ -16,6 +16,7 @@ from dbafs_core.storage.fleet.mix import in_service, read_fleets, read_mix
 from dbafs_core.storage.fleet.sightings import count_disabled, joined, one_row_a_vehicle
 from dbafs_core.storage.merging import Merger, Shares
 from dbafs_core.storage.pickups import count_trips, trips_of, write_trips
+from dbafs_core.storage.results import delete_prepared
 from dbafs_core.storage.schema import derived_pickups, imports, shares, snapshots, trips
 
 LAST_REMOVAL = "last_removal"
@@ -99,6 +100,7 @@ class Remover:
         forget_empty_imports(self._connection)
         if self._merger.changed or loss.pickups:
             self._connection.execute(derived_pickups.delete())
+            delete_prepared(self._connection)  # they hold copies of positions
             write_state(self._connection, LAST_REMOVAL, uuid.uuid4().hex)
             mark_data_changed(self._connection)
         return loss

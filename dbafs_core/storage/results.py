@@ -14,6 +14,9 @@ from dbafs_core.storage.database import Database, replace_row
 from dbafs_core.storage.documents import from_parquet, to_parquet
 from dbafs_core.storage.schema import result_tables, results
 
+PREPARED = "prepared "
+"""Begins the kind of each result that only saves waiting, and can be worked out again."""
+
 _REVISION = sa.select(results.c.revision).where(results.c.kind == sa.bindparam("wanted"))
 
 
@@ -76,6 +79,18 @@ class ResultStore:
         """Cheap enough to ask at every request, as the key of a cache."""
         return self._database.value(_REVISION, wanted=kind)
 
+    def revisions(self) -> dict[str, str]:
+        """Of every stored kind."""
+        query = sa.select(results.c.kind, results.c.revision)
+        with self._database.reading() as connection:
+            return {row.kind: row.revision for row in connection.execute(query)}
+
+    def document(self, kind: str) -> dict[str, Any] | None:
+        """Without the tables, and in whatever format it has."""
+        with self._database.reading() as connection:
+            text = connection.scalar(sa.select(results.c.document).where(results.c.kind == kind))
+        return None if text is None else json.loads(text)
+
     def delete(self, kind: str) -> None:
         with self._database.writing() as connection:
             delete_result(connection, kind)
@@ -84,3 +99,8 @@ class ResultStore:
 def delete_result(connection: sa.Connection, kind: str) -> None:
     for table in (results, result_tables):
         connection.execute(table.delete().where(table.c.kind == kind))
+
+
+def delete_prepared(connection: sa.Connection) -> None:
+    for table in (results, result_tables):
+        connection.execute(table.delete().where(table.c.kind.startswith(PREPARED)))

@@ -1,12 +1,23 @@
 import json
+import shutil
 
+import geopandas
+import pandas as pd
 import pytest
+import shapely
 
 from dbafs_core import Workspace
 from dbafs_core.clustering.loop import ClusterLoop
 from dbafs_core.clustering.ward import ConstrainedWard
+from dbafs_core.forecasting.methods.fleet import stays
+from dbafs_core.memo import Memo
+from dbafs_core.progress import silent
 from dbafs_core.simulation import Scenario, simulate
+from dbafs_core.storage.removal import Scope
+from dbafs_core.storage.results import PREPARED
 from dbafs_core.workspace.demo_finishing import finish_in_background
+from dbafs_core.workspace.preparing import update_and_prepare
+from dbafs_core.workspace.services import diagnostics
 
 
 def town(folder, days):
@@ -39,6 +50,96 @@ def test_update_prepares_what_it_can_and_says_what_it_cannot(dbafs, tmp_path, mo
     monkeypatch.delattr(ConstrainedWard, "quality")
     assert visited.clustering.trial(1).quality.equals(expected)
     assert not visited.update(progress=must_not_work).fitted
+
+
+@pytest.fixture(scope="module")
+def updated(tmp_path_factory):
+    workspace = town(tmp_path_factory.mktemp("updated"), days=4)
+    west, south, east, north = workspace.area().bounds
+    middle = (west + east) / 2
+    halves = [shapely.box(west, south, middle, north), shapely.box(middle, south, east, north)]
+    path = workspace.folder / "halves.geojson"
+    geopandas.GeoDataFrame({"name": ["West", "East"]}, geometry=halves, crs=4326).to_file(path)
+    workspace.districts.add(path)
+    workspace.update()
+    workspace.close()
+    return workspace.folder
+
+
+@pytest.fixture
+def visited(updated, tmp_path):
+    return Workspace(shutil.copytree(updated, tmp_path / "visited"))
+
+
+def prepared_kinds(workspace):
+    return [each for each in workspace.city.store.results.revisions() if each.startswith(PREPARED)]
+
+
+def first_results(workspace, progress=silent):
+    """Asked for as the pages do, with each default spelt out."""
+    settings, point = workspace.settings.planning, workspace.clusters().clusters[0]
+    outlook = workspace.planning.outlook(
+        method=workspace.forecasting.default_method(),
+        walk_m=settings.walk_m,
+        cell_size_m=workspace.planning.cell_sizes_m()[0],
+        progress=progress,
+    )
+    plan = workspace.planning.shift_plan(
+        settings.shift_minutes, vans=settings.vans, progress=progress
+    )
+    diagnosis = workspace.diagnostics.model_point(1)
+    return {
+        "forecast": workspace.forecast(point.lat, point.lon, method="fleet").as_json(),
+        "outlook": [outlook.as_json(), outlook.table().to_csv()],
+        "plan": [plan.as_json(), workspace.reports.plan_file(plan, ".geojson")],
+        "access": workspace.districts.access(progress=progress).as_json(),
+        "diagnosis": [diagnosis.ljung_box, diagnosis.components.to_csv(), diagnosis.model],
+    }
+
+
+def forget_linked_days(monkeypatch):
+    """As in a new process."""
+    monkeypatch.setattr(stays, "_LINKED_DAYS", Memo(100))
+    monkeypatch.setattr(stays, "_TABLES", Memo(2))
+
+
+def test_prepared_results_take_no_work_and_equal_fresh_ones(visited, monkeypatch):
+    forget_linked_days(monkeypatch)
+    with monkeypatch.context() as patched:
+        patched.delattr(stays, "link_day")
+        patched.delattr(diagnostics, "diagnose")
+        prepared = first_results(visited, must_not_work)
+    for kind in prepared_kinds(visited):
+        visited.city.store.results.delete(kind)
+    forget_linked_days(monkeypatch)
+    assert first_results(Workspace(visited.folder)) == prepared
+
+
+def test_new_data_or_settings_outdate_what_was_prepared(visited):
+    before = visited.planning.outlook(progress=must_not_work)
+    later = before.now + pd.Timedelta(hours=1)
+    fleet = visited.vehicles()
+    poll = pd.DataFrame({"time": later, "lat": fleet.lat, "lon": fleet.lon})
+    visited.city.store.snapshots.add([poll])
+    assert visited.planning.outlook().now == later
+
+    visited.update()
+    usual = visited.planning.shift_plan(progress=must_not_work)
+    visited.configure(planning={"van_speed_kmh": 1})
+    assert visited.planning.shift_plan().as_json() != usual.as_json()
+
+
+def test_removing_data_leaves_no_prepared_copy_of_it(visited):
+    assert prepared_kinds(visited)
+    visited.city.store.remove(Scope(start=visited.span().last))
+    assert not prepared_kinds(visited)
+
+
+def test_a_collector_prepares_nothing_that_its_next_poll_would_outdate(visited):
+    visited.configure(planning={"vans": 3})
+    update_and_prepare(visited.city, must_not_work, polling=True)
+    with pytest.raises(pytest.fail.Exception):
+        visited.update(progress=must_not_work)
 
 
 def test_the_demo_is_finished_by_another_process_which_can_be_stopped(tmp_path):

@@ -50,7 +50,7 @@ class BackgroundLoops:
 
     def _update(self, progress: Progress) -> None:
         try:
-            done = update_and_prepare(self._city, progress)
+            done = update_and_prepare(self._city, progress, polling=True)
         except NotReadyError:
             return
         except DbafsError as error:

@@ -4,10 +4,15 @@ import pandas as pd
 
 from dbafs_core.errors import DbafsError
 from dbafs_core.forecasting.methods.thesis.diagnosis import Diagnosis, diagnose
+from dbafs_core.forecasting.methods.thesis.model import ThesisModel
 from dbafs_core.memo import Memo
+from dbafs_core.progress import Progress, silent
+from dbafs_core.storage.trees import Supplied
+from dbafs_core.timeseries.descriptive import LjungBox
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.services.forecasting import Forecasting
 from dbafs_core.workspace.stored import models as stored_models
+from dbafs_core.workspace.stored.current import Current
 
 
 class Diagnostics:
@@ -16,6 +21,7 @@ class Diagnostics:
     def __init__(self, city: City) -> None:
         self._city = city
         self._diagnoses = Memo(16)
+        self._prepared: Current[Diagnosis] = Current(city, "diagnosis", [Diagnosis, LjungBox])
 
     def structures(self) -> pd.DataFrame:
         """The thesis's Table 5.2, with the figures of each fit.
@@ -64,7 +70,15 @@ class Diagnostics:
         city.service(Forecasting).models()  # refuses models that no longer fit the clusters
         revision = city.store.results.revision(stored_models.MODELS_KIND)
         key = cluster, revision, city.data_revision()
-        return self._diagnoses.get(key, lambda: self._diagnose(cluster))
+        prepared = self._prepared.find(cluster, self._supplied(cluster))
+        return prepared or self._diagnoses.get(key, lambda: self._diagnose(cluster))
+
+    def prepare(self, _progress: Progress = silent) -> None:
+        """Store the first cluster's diagnosis, with which the Models page opens."""
+        self._prepared.ensure(1, self._supplied(1), lambda: self.model_point(1))
+
+    def _supplied(self, cluster: int) -> Supplied:
+        return {ThesisModel: lambda: self._city.service(Forecasting).models().thesis[cluster]}
 
     def _diagnose(self, cluster: int) -> Diagnosis:
         city, models = self._city, self._city.service(Forecasting).models()

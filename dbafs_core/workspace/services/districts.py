@@ -14,7 +14,10 @@ from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, silent
 from dbafs_core.settings.planning import LONGEST_WALK_M
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.stored.current import Current
 from dbafs_core.workspace.stored.districts import KIND, save_districts
+
+_A_WEEK_BACK = WEEK - pd.Timedelta(seconds=1)
 
 
 class CityDistricts:
@@ -23,6 +26,7 @@ class CityDistricts:
     def __init__(self, city: City) -> None:
         self._city = city
         self._access = Memo(16)
+        self._prepared: Current[DistrictAccess] = Current(city, "access", [DistrictAccess])
 
     def add(
         self,
@@ -114,13 +118,22 @@ class CityDistricts:
             raise DbafsError(f"The walk must be from 10 to {LONGEST_WALK_M:,} m, not {within_m:g}.")
         history, area = city.history(FleetChoice(operator, vehicle_type)), city.area()
         last = history.last if end is None else min(city.time(end), history.last)
-        first = last - WEEK + pd.Timedelta(seconds=1) if start is None else city.time(start)
+        first = last - _A_WEEK_BACK if start is None else city.time(start)
         period = max(first, history.first), last
         if period[0] > period[1]:
             raise NotReadyError("There is no data in this period. Choose another.")
-        return self._access.get(
-            (history, districts, area.wkb, period, within_m),
+        asked = period, float(within_m), FleetChoice(operator, vehicle_type)
+        return self._prepared.find(asked, {}) or self._access.get(
+            (history, districts, area.wkb, asked),
             lambda: measure_access(
                 history, districts, area, period, float(within_m), city.timezone, progress
             ),
         )
+
+    def prepare(self, progress: Progress = silent) -> None:
+        """Store the last week's `access`, if there are districts."""
+        city, history = self._city, self._city.history()
+        if city.districts() is not None:
+            period = max(history.last - _A_WEEK_BACK, history.first), history.last
+            asked = period, float(city.settings.planning.walk_m), FleetChoice()
+            self._prepared.ensure(asked, {}, lambda: self.access(progress=progress))

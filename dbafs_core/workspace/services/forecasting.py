@@ -22,7 +22,7 @@ from dbafs_core.forecasting.inputs.calendar import Calendar
 from dbafs_core.forecasting.inputs.conditions import Conditions
 from dbafs_core.forecasting.inputs.gathering import Gatherer
 from dbafs_core.forecasting.inputs.requests import Context
-from dbafs_core.forecasting.methods.fleet.model import FleetModel
+from dbafs_core.forecasting.methods.fleet.method import turnover_at, unfitted_turnover
 from dbafs_core.forecasting.results import Forecast, PlaceForecasts
 from dbafs_core.geography import to_wgs84
 from dbafs_core.geography.sphere import great_circle_m
@@ -243,10 +243,6 @@ class Forecasting:
 
     def turnover(self, now: pd.Timestamp, fleet: FleetChoice = WHOLE_FLEET) -> "Turnover | None":
         # Plans need no fit, and a replay must not use one that has seen its outcome.
-        from dbafs_core.forecasting.methods.fleet.method import turnover_at
-        from dbafs_core.forecasting.methods.fleet.moment import read_record
-        from dbafs_core.forecasting.methods.fleet.turnover import Turnover
-
         city, history = self._city, self._city.history(fleet).until(now)
         if not isinstance(history, PositionHistory):
             return None
@@ -255,11 +251,15 @@ class Forecasting:
             loop = self.forecast_loop(fleet=fleet)
             if "fleet" in loop.methods and loop.models.end <= now:
                 return turnover_at(loop.models.model("fleet"), loop.context_at(now), origin)
-        lat = history.sample(history.last - WEEK, history.last, 3)[0]
-        model = FleetModel(round(float(np.median(lat)), 1) if len(lat) else 0.0)
         calendar = Calendar.for_country(city.timezone, city.settings.city.country)
-        record = read_record(history, np.array([origin]), model.city_lat, calendar, None, {})
-        return Turnover.at(record, origin, model)
+        return unfitted_turnover(history, calendar, origin)
+
+    def prepare(self, _progress: Progress = silent) -> None:
+        from dbafs_core.forecasting.methods.fleet.moment import keep_latest_days
+
+        models, history = self.models_in_use(), self._city.history()
+        if "fleet" in models.methods and isinstance(history, PositionHistory):
+            keep_latest_days(history, models.model("fleet").city_lat)
 
     def conditions(self) -> pd.DataFrame | None:
         """The hourly table of weather or events, by UTC time."""

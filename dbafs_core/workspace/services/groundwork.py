@@ -57,31 +57,33 @@ class Groundwork:
         area = city.given_area() or (clusters.area if clusters and clusters.end <= now else None)
         return area or city.derived_area(*city.training_period(city.settings.clustering.weeks, now))
 
+    def territory(self, period: Period, fleet: FleetChoice, operator: str | None) -> Territory:
+        """The ground open to the vehicles that may move: the `operator`'s, or the whole fleet's."""
+        city, chosen = self._city, self.positions(fleet).fleet
+        rules = city.service(Parking).rules()
+        excluded = () if fleet.vehicle_type else city.settings.availability.excluded_types
+        bans = [
+            rules.forbidden(period.now, period.start, operator=name, vehicle_type=kind)
+            for name, kind in city.fleets()
+            if chosen.holds(name, kind) and operator in (None, name) and kind not in excluded
+        ]
+        area, closed = self.area(period.now), shapely.union_all(bans)
+        plane = LocalPlane.for_area(area, city.settings.clustering.crs)
+        return Territory(area, closed or None, plane, city.timezone)
+
     def surveyor(
         self, period: Period, fleet: FleetChoice, operator: str | None, progress: Progress = silent
     ) -> Surveyor:
-        """Demand as learned by `period.now`, and the ground open to the vehicles that may move.
-
-        Those are the `operator`'s or, with none, the whole fleet's.
-        """
+        """Demand as learned by `period.now`, on the `territory`."""
         city, history = self._city, self.positions(fleet)
-        rules = city.service(Parking).rules()
 
         def build() -> Surveyor:
-            moved = (each for each in city.fleets() if history.fleet.holds(*each))
-            excluded = () if fleet.vehicle_type else city.settings.availability.excluded_types
-            bans = [
-                rules.forbidden(period.now, period.start, operator=name, vehicle_type=kind)
-                for name, kind in moved
-                if operator in (None, name) and kind not in excluded
-            ]
-            area, closed = self.area(period.now), shapely.union_all(bans)
-            plane = LocalPlane.for_area(area, city.settings.clustering.crs)
-            territory = Territory(area, closed or None, plane, city.timezone)
+            territory = self.territory(period, fleet, operator)
             sites = find_sites(self.pickup_record(period.now, fleet, progress), territory)
             roads, names = city.roads(), city.place_names()
             return Surveyor(history, city.settings.history, territory, roads, names, sites)
 
+        rules = city.service(Parking).rules()
         return self._surveyors.get((self.version(), rules, period, fleet, operator), build)
 
     def situation(

@@ -1,45 +1,36 @@
 """The city's outlook, its lost demand, plans for its vans, and their replay on history."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from datetime import time
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from dbafs_core.clock import MINUTE, WEEK, TimeLike, in_words
 from dbafs_core.errors import DbafsError, NotReadyError
-from dbafs_core.geography import great_circle_m
 from dbafs_core.history import FleetChoice, PositionHistory
-from dbafs_core.memo import Memo
 from dbafs_core.planning.outlook.cell_demand import PickupRecord
-from dbafs_core.planning.outlook.cells import cell_sizes_m, lay_cells
+from dbafs_core.planning.outlook.cells import cell_sizes_m
 from dbafs_core.planning.outlook.city_outlook import Outlook
-from dbafs_core.planning.rebalancing.plan import Plan, PlanRequest
-from dbafs_core.planning.rebalancing.planner import make_plan
-from dbafs_core.planning.rebalancing.routing import Vans
+from dbafs_core.planning.rebalancing.plan import Plan
 from dbafs_core.planning.rebalancing.situation import Period, latest_fleet, target_period
-from dbafs_core.planning.rentals.unmet import Unmet, estimate_unmet
+from dbafs_core.planning.rentals.unmet import Unmet
 from dbafs_core.planning.shift.plan import ShiftPlan
-from dbafs_core.planning.shift.request import DoneStop, ShiftRequest, parse_minimums
-from dbafs_core.planning.territory import Place
+from dbafs_core.planning.shift.request import DoneStop
 from dbafs_core.progress import Progress, part, silent
-from dbafs_core.settings.planning import LONGEST_WALK_M, MOST_MOVES
+from dbafs_core.settings.planning import LONGEST_WALK_M
 from dbafs_core.workspace.city import City
-from dbafs_core.workspace.data.piles import Piles
 from dbafs_core.workspace.services.groundwork import Groundwork
 from dbafs_core.workspace.services.outlooks import Outlooks
+from dbafs_core.workspace.services.plan_requests import LatLon, RequestForm
+from dbafs_core.workspace.services.plans import AnyPlan, Plans
 from dbafs_core.workspace.services.rentals import Rentals
 from dbafs_core.workspace.staleness import stale_notes
 
 if TYPE_CHECKING:
     from dbafs_core.planning.replay.scoring import Replay
-
-LatLon = tuple[float, float]
-AnyPlan = TypeVar("AnyPlan", bound=Plan)
 
 
 class Planning:
@@ -51,7 +42,7 @@ class Planning:
 
     def __init__(self, city: City) -> None:
         self._city, self._groundwork = city, city.service(Groundwork)
-        self._plans, self._unmet = Memo(8), Memo(4)
+        self._plans = city.service(Plans)
 
     def outlook(
         self,
@@ -112,16 +103,7 @@ class Planning:
         """
         city, history = self._city, self._groundwork.positions(FleetChoice(operator, vehicle_type))
         until = history.last if now is None else city.time(now)
-        model = city.service(Rentals).model(history, until, progress)
-
-        def estimate() -> Unmet:
-            area, spots = self._groundwork.area(until), model.spots
-            grid = city.lay_grid(area)
-            xy = np.column_stack(grid.plane.to_xy(spots.lat, spots.lon))
-            centre_xy = np.average(xy, axis=0, weights=model.hours @ model.likely.wishes)
-            return estimate_unmet(model, lay_cells(grid, area, centre_xy, city.place_names()))
-
-        return self._unmet.get((self._groundwork.version(), model, until), estimate)
+        return city.service(Rentals).unmet(history, until, progress)
 
     def shift_plan(
         self,
@@ -180,27 +162,20 @@ class Planning:
             For a number out of range, an unknown name, a pin where nothing may be left, or a
             shift that is over.
         """
-        from dbafs_core.planning.shift.planner import plan_shift
-        from dbafs_core.planning.shift.scene import Scene
-
-        city, settings = self._city, self._city.settings.planning
+        city = self._city
         history = self._groundwork.positions(FleetChoice(operator, vehicle_type))
         made = history.last if now is None else city.time(now)
         begun = made if started is None else city.time(started)
-        request = ShiftRequest(
-            moves=MOST_MOVES if moves is None else moves,
-            **self._common(vans, capacity, depot, strike, pin),
-            **vars(history.fleet),
-            minutes=settings.shift_minutes if minutes is None else minutes,
-            batteries=settings.van_batteries if batteries is None else batteries,
-            minutes_per_swap=settings.minutes_per_swap,
+        request = RequestForm(city.settings.planning, vans, capacity, depot, strike, pin).for_shift(
+            history.fleet,
+            minutes=minutes,
+            moves=moves,
+            batteries=batteries,
             depot_vehicles=depot_vehicles,
-            minimums=tuple(
-                (parse_minimums(settings.minimums) if minimums is None else minimums).items()
-            ),
-            fare=settings.fare if fare is None else fare,
-            van_hour_cost=settings.van_hour_cost if van_hour_cost is None else van_hour_cost,
-            done=tuple(done),
+            minimums=minimums,
+            fare=fare,
+            van_hour_cost=van_hour_cost,
+            done=done,
             elapsed_minutes=(made - begun) / MINUTE,
         )
         if not 0 <= request.elapsed_minutes < request.minutes:
@@ -209,20 +184,7 @@ class Planning:
                 f"{in_words(made, city.timezone)}. Start a new one."
             )
         period = self.period(made, at or begun + request.minutes * MINUTE, hours)
-        situation = self._groundwork.situation(period, history.fleet, None, part(progress, 0, 0.2))
-        model = city.service(Rentals).model(history, made, part(progress, 0.2, 0.6))
-
-        def build() -> ShiftPlan:
-            sighted = history.sighted_at(situation.fleet.time)
-            assert sighted is not None
-            unfit = sighted.vehicles.take(~sighted.fit & ~sighted.excluded)
-            if not history.fleet.vehicle_type:
-                excluded = list(city.settings.availability.excluded_types)
-                unfit = unfit.take(~np.isin(unfit.vehicle_type, excluded))
-            scene = Scene(situation, request, model, unfit, city.districts())
-            return self._with_pile_note(plan_shift(scene, part(progress, 0.6, 1)))
-
-        return self._with_stale_note(self._plans.get((situation, model, request), build), now)
+        return self._with_stale_note(self._plans.most_rides(request, period, progress), now)
 
     def plan(
         self,
@@ -260,15 +222,9 @@ class Planning:
         NotReadyError, DbafsError
             As `shift_plan` does.
         """
-        request = self._walk_request(
-            moves, operator, self._common(vans, capacity, depot, strike, pin)
-        )
-        fleet, period = FleetChoice(None, vehicle_type), self.period(now, at, hours)
-        situation = self._groundwork.situation(period, fleet, operator, part(progress, 0, 0.6))
-        plan = self._plans.get(
-            (situation, request),
-            lambda: self._with_pile_note(make_plan(situation, request, part(progress, 0.6, 1))),
-        )
+        form = RequestForm(self._city.settings.planning, vans, capacity, depot, strike, pin)
+        request, period = form.for_shortest_walk(moves, operator), self.period(now, at, hours)
+        plan = self._plans.shortest_walk(request, period, FleetChoice(None, vehicle_type), progress)
         return self._with_stale_note(plan, now)
 
     def replay(
@@ -299,7 +255,7 @@ class Planning:
         from dbafs_core.planning.replay.scoring import daily_periods, replay
 
         city, history = self._city, self._groundwork.positions(FleetChoice())
-        request = self._walk_request(moves, operator, self._common(None, None, None, (), ()))
+        request = RequestForm(city.settings.planning).for_shortest_walk(moves, operator)
         last = history.last if end is None else min(city.time(end), history.last)
         first = last - WEEK if start is None else city.time(start)
         if first <= history.first:
@@ -318,10 +274,10 @@ class Planning:
         return replay(surveyor, assess, grid, periods, request, part(progress, 0.2, 1))
 
     def prepare(self, progress: Progress = silent) -> None:
-        """Fit and store the model of rentals if it is due, which is once a day."""
-        with suppress(NotReadyError):
-            history = self._groundwork.positions(FleetChoice())
-            self._city.service(Rentals).model(history, history.last, progress)
+        """Store the shift plan that the settings describe, as of the last snapshot."""
+        if self.has_positions():
+            request, now = RequestForm(self._city.settings.planning).for_shift(), self.period().now
+            self._plans.prepare(request, self.period(now, now + request.minutes * MINUTE), progress)
 
     def cell_sizes_m(self) -> list[float]:
         """Cell sizes to offer for the outlook, the clustering's first."""
@@ -362,47 +318,6 @@ class Planning:
         history = self._city.history()
         fleet = isinstance(history, PositionHistory) and latest_fleet(history, self.period(now).now)
         return sorted(set(getattr(fleet, attribute)) - {""}) if fleet else []
-
-    def _common(
-        self,
-        vans: int | None,
-        capacity: int | None,
-        depot: LatLon | None,
-        strike: Iterable[LatLon],
-        pin: Iterable[LatLon],
-    ) -> dict[str, Any]:
-        """The fields that both kinds of request have."""
-        settings = self._city.settings.planning
-        if depot is None and settings.depot_lat is not None and settings.depot_lon is not None:
-            depot = settings.depot_lat, settings.depot_lon
-        return {
-            "vans": Vans(
-                count=settings.vans if vans is None else vans,
-                capacity=settings.van_capacity if capacity is None else capacity,
-                minutes_per_vehicle=settings.minutes_per_vehicle,
-            ),
-            "lost_rental_m": settings.lost_rental_m,
-            "depot": None if depot is None else Place(*depot),
-            "struck": tuple(Place(*place) for place in strike),
-            "pinned": tuple(Place(*place) for place in pin),
-        }
-
-    def _walk_request(
-        self, moves: int | None, operator: str | None, common: dict[str, Any]
-    ) -> PlanRequest:
-        moves = self._city.settings.planning.moves if moves is None else moves
-        return PlanRequest(moves, operator=operator, **common)
-
-    def _with_pile_note(self, plan: AnyPlan) -> AnyPlan:
-        origins = np.reshape([m.vehicle.place for m in plan.moves if m.vehicle.row >= 0], (-1, 2))
-        lat, lon = origins.T
-        taken = sum(
-            int(np.sum(great_circle_m(lat, lon, pile.lat, pile.lon) <= pile.radius_m))
-            for pile in self._city.service(Piles).find()
-            if not pile.excluded
-        )
-        note = f"{taken} of the moves take from a pile that may be a warehouse: see `dbafs piles`."
-        return replace(plan, notes=(*plan.notes, note)) if taken else plan
 
     def _with_stale_note(self, plan: AnyPlan, now: TimeLike | None) -> AnyPlan:
         stale = stale_notes(self._city, now, "plan")

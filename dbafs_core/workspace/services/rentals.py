@@ -1,18 +1,24 @@
-"""The model of rentals for a city's fleet at any time: fitted once a day, and kept."""
+"""The model of rentals for a city's fleet at any time, and the lost demand that it implies."""
 
 import hashlib
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from dbafs_core.clock import DAY, MINUTES_PER_DAY, WEEK
+from dbafs_core.errors import NotReadyError
 from dbafs_core.forecasting.inputs.calendar import Calendar
 from dbafs_core.history import FleetChoice, PositionHistory
 from dbafs_core.memo import Memo
+from dbafs_core.planning.outlook.cells import lay_cells
 from dbafs_core.planning.rentals.model import RentalModel
 from dbafs_core.planning.rentals.slots import STEP_MINUTES
+from dbafs_core.planning.rentals.unmet import Unmet, estimate_unmet
 from dbafs_core.progress import Progress, part, silent
+from dbafs_core.storage.results import PREPARED
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.services.groundwork import Groundwork
 from dbafs_core.workspace.stored.rentals import load_model, save_model
 
 MOST_SIGHTINGS = 3_000_000
@@ -22,7 +28,8 @@ MOST_SIGHTINGS = 3_000_000
 class Rentals:
     def __init__(self, city: City) -> None:
         self._city = city
-        self._models = Memo(4)
+        self._groundwork = city.service(Groundwork)
+        self._models, self._unmet = Memo(4), Memo(4)
 
     def model(
         self, history: PositionHistory, now: pd.Timestamp, progress: Progress = silent
@@ -33,6 +40,24 @@ class Rentals:
             (history, start, end, self._calendar()),
             lambda: self._stored_or_fitted(history, start, end, progress),
         )
+
+    def unmet(self, history: PositionHistory, now: pd.Timestamp, progress: Progress) -> Unmet:
+        city, model = self._city, self.model(history, now, progress)
+
+        def estimate() -> Unmet:
+            area, spots = self._groundwork.area(now), model.spots
+            grid = city.lay_grid(area)
+            xy = np.column_stack(grid.plane.to_xy(spots.lat, spots.lon))
+            centre_xy = np.average(xy, axis=0, weights=model.hours @ model.likely.wishes)
+            return estimate_unmet(model, lay_cells(grid, area, centre_xy, city.place_names()))
+
+        return self._unmet.get((self._groundwork.version(), model, now), estimate)
+
+    def prepare(self, progress: Progress = silent) -> None:
+        """Fit and store the whole fleet's model if it is due."""
+        with suppress(NotReadyError):
+            history = self._groundwork.positions(FleetChoice())
+            self.model(history, history.last, progress)
 
     def _period(
         self, history: PositionHistory, now: pd.Timestamp
@@ -75,4 +100,4 @@ class Rentals:
 
 
 def _kind(fleet: FleetChoice) -> str:
-    return "rentals-" + hashlib.sha256(repr(fleet).encode()).hexdigest()[:12]
+    return f"{PREPARED}rentals " + hashlib.sha256(repr(fleet).encode()).hexdigest()[:12]

@@ -6,8 +6,9 @@ import pandas as pd
 
 from dbafs_core.clustering import Cells, Trial
 from dbafs_core.storage import Store
+from dbafs_core.storage.results import PREPARED
 
-KIND, FORMAT_VERSION = "prepared cut quality", 1
+KIND, FORMAT_VERSION = f"{PREPARED}cut quality", 1
 
 
 def save_quality(store: Store, trial: Trial) -> None:

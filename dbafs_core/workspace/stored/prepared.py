@@ -9,6 +9,7 @@ import pandas as pd
 from dbafs_core.clock import DAY, MINUTES_PER_DAY, epoch_minute
 from dbafs_core.memo import Memo
 from dbafs_core.storage import StoredResult
+from dbafs_core.storage.results import PREPARED
 from dbafs_core.workspace.city import City
 
 Result = TypeVar("Result")
@@ -31,7 +32,7 @@ class Prepared(Generic[Result]):
         pack: Callable[[Result], Packed],
         unpack: Callable[[StoredResult], Result],
     ) -> None:
-        self._city, self._kind, self._format_version = city, f"prepared {kind}", format_version
+        self._city, self._kind, self._format_version = city, PREPARED + kind, format_version
         self._pack, self._unpack = pack, unpack
         self._loaded, self._data = Memo(1), Memo(2)
 

@@ -10,6 +10,9 @@ from dbafs_core.arrays import FloatArray, IntArray, Numbers
 from dbafs_core.forecasting.methods.fleet.kernels import pair_nearest
 from dbafs_core.geography import EARTH_RADIUS_M
 
+RULES_VERSION = 1
+"""Raise it with any change to the linking, so that stored days are linked again."""
+
 SAME_SPOT_M = np.array([0.01, 3, 8, 16, 30])
 """Pairs are made within each of these in turn. A parked vehicle's GPS drifts up to the last."""
 

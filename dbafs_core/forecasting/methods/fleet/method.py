@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dbafs_core.arrays import IntArray, Numbers
-from dbafs_core.clock import MINUTES_PER_DAY, epoch_minute
+from dbafs_core.clock import MINUTES_PER_DAY, WEEK, epoch_minute
+from dbafs_core.forecasting.inputs.calendar import Calendar
 from dbafs_core.forecasting.inputs.requests import Context, Requests
 from dbafs_core.forecasting.intervals.distribution import Distribution
 from dbafs_core.forecasting.methods.base import Method, Training
@@ -33,7 +34,7 @@ class Fleet(Method):
         from dbafs_core.forecasting.methods.fleet.training import train_model
 
         context, grid = training.context, training.clusters.grid
-        untrained = FleetModel(round(float(np.mean(grid.lat)), 1))
+        untrained = FleetModel.untrained(grid.lat)
         period = np.array([epoch_minute(training.start), epoch_minute(training.end)])
         if (record := _record(untrained, context, period)) is None or not training.replay.is_enough:
             return untrained
@@ -91,3 +92,16 @@ def _record(model: FleetModel, context: Context, minutes: IntArray) -> "Record |
     return read_record(
         history, minutes, model.city_lat, *inputs, earliest and epoch_minute(earliest)
     )
+
+
+def unfitted_turnover(
+    history: PositionHistory, calendar: Calendar, origin_minute: int
+) -> "Turnover | None":
+    """By the simple model alone, which needs neither clusters nor a fit."""
+    from dbafs_core.forecasting.methods.fleet.moment import read_record
+    from dbafs_core.forecasting.methods.fleet.turnover import Turnover
+
+    lat = history.sample(history.last - WEEK, history.last, 3)[0]
+    model = FleetModel.untrained(lat)
+    record = read_record(history, np.array([origin_minute]), model.city_lat, calendar, None, {})
+    return Turnover.at(record, origin_minute, model)

@@ -7,12 +7,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
-from dbafs_core.clock import MINUTES_PER_DAY
+from dbafs_core.clock import MINUTE, MINUTES_PER_DAY, epoch_minute
 from dbafs_core.forecasting.inputs.calendar import Calendar, Clock
 from dbafs_core.forecasting.inputs.conditions import Conditions
 from dbafs_core.forecasting.methods.fleet.habits import Habits, learn_habits, slot_shares
+from dbafs_core.forecasting.methods.fleet.kept_days import keep_only
 from dbafs_core.forecasting.methods.fleet.linking import flat_xy
-from dbafs_core.forecasting.methods.fleet.stays import Stays, read_stays
+from dbafs_core.forecasting.methods.fleet.stays import Stays, linked_days, read_stays
 from dbafs_core.history import PositionHistory
 from dbafs_core.storage import Snapshot
 
@@ -64,8 +65,7 @@ def read_record(
     condition_ranges: dict[str, float],
     earliest_minute: int | None = None,
 ) -> Record | None:
-    step = int(history.step.total_seconds() // 60)
-    days = int(np.clip(MOST_STEPS * step // MINUTES_PER_DAY, SHORTEST_WINDOW_DAYS, WINDOW_DAYS))
+    step, days = history.step // MINUTE, _window_days(history)
     first, last = int(origin_minutes.min()), int(origin_minutes.max())
     first -= (days + MARGIN_DAYS) * MINUTES_PER_DAY
     stays = read_stays(history, max(first, earliest_minute or first), last, city_lat)
@@ -82,6 +82,18 @@ def read_record(
     return Record(
         history, stays, calendar, clock, values, days * stays.steps_per_day, earliest_step
     )
+
+
+def keep_latest_days(history: PositionHistory, city_lat: float) -> None:
+    """Store the linked days behind a forecast from the end of the data, and no others."""
+    last = epoch_minute(history.last)
+    first = last - (_window_days(history) + MARGIN_DAYS) * MINUTES_PER_DAY
+    keep_only(history.results, linked_days(history.until(history.last), first, last, city_lat))
+
+
+def _window_days(history: PositionHistory) -> int:
+    days = MOST_STEPS * (history.step // MINUTE) // MINUTES_PER_DAY
+    return int(np.clip(days, SHORTEST_WINDOW_DAYS, WINDOW_DAYS))
 
 
 @dataclass(frozen=True, eq=False)

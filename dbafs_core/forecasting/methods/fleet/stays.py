@@ -1,6 +1,6 @@
 """Weeks of a fleet as a table of stays: who stood where, from when until when."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.clock import MINUTE, MINUTES_PER_DAY, from_epoch_minute
+from dbafs_core.forecasting.methods.fleet.kept_days import kept_day
 from dbafs_core.forecasting.methods.fleet.linking import (
     FLICKER_MINUTES,
     LinkedDay,
@@ -98,22 +99,40 @@ def read_stays(
 ) -> Stays | None:
     """The whole UTC days that the period touches. None if they hold no snapshot."""
     start_minute = int(first_minute // MINUTES_PER_DAY * MINUTES_PER_DAY)
-    days = history.days(from_epoch_minute(start_minute), from_epoch_minute(last_minute))
-    key = tuple(day.key for day in days), start_minute, city_lat, history.metric.fingerprint
+    days = linked_days(history, start_minute, last_minute, city_lat)
+    key = tuple(days), start_minute, history.metric.fingerprint
     return _TABLES.get(key, lambda: _table(history, days, start_minute, city_lat)) if days else None
 
 
+def linked_days(
+    history: PositionHistory, first_minute: int, last_minute: int, city_lat: float
+) -> dict[Hashable, Callable[[], LinkedDay]]:
+    """What gives each of those days, under a key that changes with all that it rests on."""
+    days = history.days(from_epoch_minute(first_minute), from_epoch_minute(last_minute))
+    loaded = Memo(2)
+
+    def find(key: Hashable, before: HistoryDay | None, day: HistoryDay) -> LinkedDay:
+        return kept_day(history.results, key) or _link(before, day, city_lat, loaded)
+
+    found: dict[Hashable, Callable[[], LinkedDay]] = {}
+    for before, day in zip([None, *days], days, strict=False):
+        key = before and before.key, day.key, history.step // MINUTE, city_lat
+        found[key] = partial(_LINKED_DAYS.get, key, partial(find, key, before, day))
+    return found
+
+
 def _table(
-    history: PositionHistory, days: Sequence[HistoryDay], start_minute: int, city_lat: float
+    history: PositionHistory,
+    days: Mapping[Hashable, Callable[[], LinkedDay]],
+    start_minute: int,
+    city_lat: float,
 ) -> Stays:
     step_minutes, metric = history.step // MINUTE, history.metric
-    linked, located = [], []
-    loaded = Memo(2)
-    for before, day in zip([None, *days], days, strict=False):
-        key = before and before.key, day.key, step_minutes, city_lat
-        linked.append(_LINKED_DAYS.get(key, partial(_link, before, day, city_lat, loaded)))
-        locate = partial(metric.locate, linked[-1].lat, linked[-1].lon)
-        located.append(_LOCATED_DAYS.get((key, metric.fingerprint), locate))
+    linked = [day() for day in days.values()]
+    located = [
+        _LOCATED_DAYS.get((key, metric.fingerprint), partial(metric.locate, day.lat, day.lon))
+        for key, day in zip(days, linked, strict=True)
+    ]
 
     def joined(name: str) -> IntArray:
         return np.concatenate([getattr(each, name) for each in linked])

@@ -1,0 +1,24 @@
+"""Streamlit's command line, once the pages' libraries are loaded: no visitor waits for those.
+
+This folder's own modules are left to the pages, since a component only registers inside one.
+"""
+
+from importlib import import_module
+
+from streamlit.web.cli import main
+
+SLOW_TO_LOAD = (
+    "dbafs_core.figures.forecast.maps",
+    "dbafs_core.figures.rebalancing",
+    "dbafs_core.forecasting.methods.fleet.turnover",
+    "dbafs_core.workspace.facade",
+    "dbafs_core.workspace.services.clustering",
+    "dbafs_core.workspace.services.planning",
+    "dbafs_core.workspace.services.regimes",
+    "folium.plugins",
+)
+
+if __name__ == "__main__":
+    for name in SLOW_TO_LOAD:
+        import_module(name)
+    main(prog_name="streamlit")
