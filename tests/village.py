@@ -14,12 +14,16 @@ RATES_PER_HOUR = {"west": 0.02, "east": 0.25}
 VEHICLES = 100
 
 
-def village_positions(seed=0):
-    """A vehicle that leaves is replaced anywhere on its own side. No row has an id."""
+def village_positions(seed=0, pace=None):
+    """A vehicle that leaves is replaced anywhere on its own side. No row has an id.
+
+    `pace` multiplies the rates, for the half hour up to each time.
+    """
     random, side = np.random.default_rng(seed), np.repeat(list(RATES_PER_HOUR), VEHICLES // 2)
-    leaves = 1 - np.exp(-0.5 * pd.Series(RATES_PER_HOUR)[side].to_numpy())
+    rates = pd.Series(RATES_PER_HOUR)[side].to_numpy()
     places, tables = np.zeros((VEHICLES, 2)), []
-    for time in TIMES:
+    for time, factor in zip(TIMES, np.ones(len(TIMES)) if pace is None else pace, strict=True):
+        leaves = 1 - np.exp(-0.5 * rates * factor)
         new = (random.random(VEHICLES) < leaves) | (time == TIMES[0])
         drawn = random.uniform([-1, 0], [1, 1], (VEHICLES, 2))
         drawn[side == "west", 1] *= -1

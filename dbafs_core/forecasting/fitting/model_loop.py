@@ -8,6 +8,7 @@ import pandas as pd
 from dbafs_core.clock import MINUTE, WEEK, from_epoch_minute
 from dbafs_core.clustering import Clusters
 from dbafs_core.forecasting.fitting.models import FittedModels, Score
+from dbafs_core.forecasting.fitting.pace import gains_in_pace
 from dbafs_core.forecasting.fitting.replay import Replay
 from dbafs_core.forecasting.fitting.sampling import validation_requests
 from dbafs_core.forecasting.fitting.validation import Validation
@@ -102,10 +103,18 @@ class ModelLoop:
         context, notes = replace(replay.requests.context, gatherer=gatherer), list[str]()
         if replay.is_enough:
             ranges = self.conditions.ranges(self.start, end) if self.conditions else {}
-            context, notes = choose_inputs(replay, context, ranges)
+            context, notes = choose_inputs(
+                replay, context, ranges, self._gains_in_pace(context, end)
+            )
         return Training(
             context, self.clusters, self.start, end, replay.within(context), is_trial, notes
         )
+
+    def _gains_in_pace(self, context: Context, end: pd.Timestamp) -> dict[str, float]:
+        history = context.gatherer.history
+        if self.conditions is None or not isinstance(history, PositionHistory):
+            return {}
+        return gains_in_pace(history, context.calendar, self.conditions, (self.start, end))
 
     def _models(
         self, training: Training, validation: Validation | None, fitted: dict[str, _Fitted]

@@ -44,8 +44,9 @@ class Validation:
     def judge(self, method: Method, trial_model: Any) -> tuple[Score, Calibration | None]:
         """The score, and a calibration from all requests unless the method needs none."""
         replay, requests = self.replay, self.replay.requests
-        first = requests.select(np.arange(len(requests)) == len(requests) - 1)
-        if isinstance(checked_forecast(method, trial_model, first), Distribution):
+        # One request shows which kind of answer it gives. Only plain metres need them all.
+        probe = requests.select(np.arange(len(requests)) == len(requests) - 1)
+        if isinstance(checked_forecast(method, trial_model, probe), Distribution):
             found = checked_forecast(method, trial_model, self.scored.requests)
             assert isinstance(found, Distribution)
             return self._score(found), None

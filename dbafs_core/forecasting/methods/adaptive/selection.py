@@ -60,11 +60,12 @@ class Candidate:
 
 
 def choose_inputs(
-    replay: Replay, context: Context, ranges: dict[str, float]
+    replay: Replay, context: Context, ranges: dict[str, float], gains_in_pace: dict[str, float]
 ) -> tuple[Context, list[str]]:
     """The context with the calendar and the columns that help, and a note on each.
 
     They are judged on four blocks of the replay, each forecast by weights from the other three.
+    The columns in `gains_in_pace` have proved themselves already.
     """
     notes = [
         f'The condition "{column}" is not used: it never varies in the training period. '
@@ -82,7 +83,12 @@ def choose_inputs(
     elif not country and holidays != "never":
         notes.append("Public holidays are not used: city.country is not set.")
     if context.condition_ranges:
-        best, condition_notes = _try_conditions(Candidate.on(replay, context))
+        notes += [
+            f'The condition "{name}" is used: it cut the error of hourly pick-ups by {gain:.0%}.'
+            for name, gain in gains_in_pace.items()
+        ]
+        start = Candidate.on(replay, context).with_columns(*gains_in_pace)
+        best, condition_notes = _try_conditions(start)
         context = replace(context, condition_ranges={name: ranges[name] for name in best.columns})
         notes += condition_notes
     return context, notes
@@ -107,7 +113,8 @@ def _try_holidays(replay: Replay, context: Context, country: str) -> tuple[Conte
 
 def _try_conditions(candidate: Candidate) -> tuple[Candidate, list[str]]:
     """Add the best column for as long as one helps, and say what became of each."""
-    notes, unused = [], list(candidate.context.condition_ranges)
+    notes = []
+    unused = [each for each in candidate.context.condition_ranges if each not in candidate.columns]
     while rivals := _helpful_additions(candidate, unused):
         best = min(rivals, key=lambda rival: rival.rmse_m.mean())
         gain, column = _gain(candidate.rmse_m, best.rmse_m), best.columns[-1]

@@ -20,6 +20,7 @@ _STEP_SHAPE = np.array([-2.5, -0.3, 0.3, 2.5])
 KNOTS = len(RINGS_M) + SHARP_VEHICLES * len(_STEP_SHAPE) + 3
 """The radii, with two at 0 m and one beyond them all."""
 
+_HOPS_M = 100, 500
 _SMOOTH_SHARE = 0.25
 _NEVER_DRIFTS_AWAY = 0.95
 _TRACE = 1e-3
@@ -114,7 +115,35 @@ def chance_features(
         *moment.activity,
     ]
     columns = [*by_all, *by_radius, *(each[:, None, None] for each in by_place), *by_horizon]
+    columns += _of_the_nearest(moment, around, staying, radius)
     return log_odds, stacked(columns, log_odds.shape)
+
+
+def _of_the_nearest(
+    moment: Moment, around: Surroundings, staying: FloatArray, radius_m: FloatArray
+) -> list[object]:
+    """A vehicle that leaves may only hop, by a short ride or a jump of its GPS.
+
+    Where it stands alone, that decides whether the walk grows by metres or by kilometres.
+    """
+    walk_m = around.walk_m[:, None, :SHARP_VEHICLES].astype(np.float32)
+    inside = walk_m <= radius_m
+    # One inside the radius matters only once it has left, so its chance of leaving drops out.
+    leaving = np.where(inside[..., None], 1, 1 - staying[:, None, :SHARP_VEHICLES])
+    columns: list[object] = []
+    for hop_m in _HOPS_M:
+        lands = expit(2 * (radius_m - np.hypot(walk_m, hop_m)) / hop_m)
+        lands *= np.minimum(radius_m / hop_m, 1)
+        columns.append(np.log(0.02 + (lands[:, :, None] @ leaving)[:, :, 0]))
+    idle, count = moment.idle_steps[around.vehicles[:, :1, None]], inside.sum(axis=2, keepdims=True)
+    return [
+        *columns,
+        np.log((idle + 0.5) * moment.record.stays.step_minutes / 60),
+        idle == 0,
+        np.arcsinh((radius_m - walk_m[:, :, :1]) / 50),
+        count == 0,
+        count == 1,
+    ]
 
 
 def least_chances(

@@ -27,11 +27,12 @@ class Network:
     layers: tuple[Matrix, ...] = ()
 
     def correction(self, features: FloatArray) -> FloatArray:
-        """For features along the first axis."""
+        """For features along the first axis. A stored network ignores any that were added since."""
         if not self.layers:
             return np.zeros(features.shape[1:], np.float32)
         lowest, highest, *layers = self._arrays
-        inputs = np.clip(features.reshape(len(features), -1), lowest[:, None], highest[:, None])
+        known = features[: len(lowest)].reshape(len(lowest), -1)
+        inputs = np.clip(known, lowest[:, None], highest[:, None])
         return _forward(layers, inputs.T)[-1].reshape(features.shape[1:])
 
     @cached_property

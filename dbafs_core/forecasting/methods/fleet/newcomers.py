@@ -24,6 +24,10 @@ DETOUR = 2.0
 _LASTING_SHARE = 0.5
 """How much of the last day's excess of arrivals goes on into the next."""
 
+_USUAL_SHORTFALL, _SHORTFALL_POWER, _SHORTFALL_HOURS = 0.3, 0.7, 8
+"""Beyond a usual shortfall in the log of the fleet's size, newcomers fall with this power of it,
+which fades over so many hours."""
+
 _PRIOR_DAYS = 0.15
 _RECENT_MINUTES = 120
 
@@ -34,14 +38,14 @@ class Analogues:
 
     The weightings favour: the same time and kind of day with a fleet of the same size; nothing
     but recency; the last few days; the last hours. `trust` is 0 where no step can tell. `pace`
-    is how much faster newcomers come now than they did then.
+    is, by horizon, how much faster newcomers come now than they did then.
     """
 
     horizons: IntArray
     weights: FloatArray
     running: FloatArray
     trust: FloatArray
-    pace: float
+    pace: FloatArray
 
 
 def find_analogues(moment: Moment, horizons: IntArray) -> Analogues:
@@ -70,7 +74,12 @@ def find_analogues(moment: Moment, horizons: IntArray) -> Analogues:
     days = totals[:, 0] / (record.stays.steps_per_day / 6)
     running = np.vstack([np.zeros(len(horizons)), weights[:, :, 0].cumsum(axis=0)])
     pace = np.exp(_LASTING_SHARE * np.clip(moment.activity[1], -0.7, 0.7))
-    return Analogues(horizons, weights, running, days / (days + _PRIOR_DAYS), float(pace))
+    # No past step may have had so few vehicles, and fewer vehicles make fewer newcomers.
+    their_supply = np.sum(weights[:, :, 0] * np.nan_to_num(at_origin), axis=0)
+    shortfall = np.maximum(their_supply - supply[-1] - _USUAL_SHORTFALL, 0)
+    lasts = np.exp(-horizons * record.stays.step_minutes / 60 / _SHORTFALL_HOURS)
+    pace = pace * np.exp(-_SHORTFALL_POWER * lasts * shortfall)
+    return Analogues(horizons, weights, running, days / (days + _PRIOR_DAYS), pace)
 
 
 @dataclass(frozen=True, eq=False)

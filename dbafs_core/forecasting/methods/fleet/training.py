@@ -168,6 +168,10 @@ def _places(
     leaving = random.permutation(leaving)[: round(_TAKEN_SHARE * PLACES_A_MOMENT)]
     leaving = leaving[: len(leaving) * stays.observed[moment.now + 1]]
     rows = np.append(random.integers(len(fleet), size=quarter), leaving)
+    # Lone vehicles are rare too, and their errors as large.
+    alone_m = np.minimum(moment.tree.query(moment.xy, k=[2])[0][:, 0], 2000)
+    lone = np.argsort(random.exponential(size=len(fleet)) / (alone_m + 10) ** 2)[: quarter // 2]
+    rows[: len(lone)] = lone
     lat, lon = np.append(lat, fleet.lat[rows]), np.append(lon, fleet.lon[rows])
     inside = grid.cell_of(lat, lon) >= 0
     return lat[inside], lon[inside], (np.arange(len(lat)) >= len(lat) - len(leaving))[inside]

@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dbafs_core.clock import epoch_minute
 from dbafs_core.errors import DbafsError
+from dbafs_core.forecasting.inputs.calendar import Calendar
+from dbafs_core.forecasting.methods.fleet.method import unfitted_turnover
 from dbafs_core.geography import great_circle_m
 from dbafs_core.history import FleetChoice
 from tests.village import (
@@ -136,3 +139,37 @@ def test_nights_without_polls_and_a_withdrawn_fleet(city, positions, tmp_path):
     assert "stale" in night.notes[0]
     assert night.path.notna().all(axis=None)
     assert other.forecast(lat, lon, now="2024-05-15T12:00").distance_m > 350
+
+
+def east_stays(city, now, hours):
+    turnover = city.forecasting.turnover(now)
+    return turnover.stay_chances(60 * hours)[turnover.fleet.lon > LON + 0.3 * SPAN[1]].mean()
+
+
+def test_rain_that_stills_the_fleet_is_used_and_noise_is_not(tmp_path):
+    random, hours = np.random.default_rng(0), TIMES[::2]
+    rain = (random.random(len(hours) // 6 + 1) < 0.3).repeat(6)[: len(hours)]
+    pace = np.where(np.roll(rain.repeat(2)[: len(TIMES)], 1), 0.1, 1)
+    city = village(tmp_path, village_positions(pace=pace))
+    table = pd.DataFrame({"time": hours, "rain": 1.0 * rain, "noise": random.random(len(hours))})
+    city.forecasting.add_conditions(table)
+    assert list(city.fit(until=FITTED_UNTIL).condition_ranges) == ["rain"]
+    for coming, factor in ((0.0, 1), (1.0, 0.1)):
+        city.forecasting.add_conditions(table[table["time"] >= NOW].assign(rain=coming))
+        truth = np.exp(-4 * factor * RATES_PER_HOUR["east"])
+        assert east_stays(city, NOW, 4) == pytest.approx(truth, abs=0.15)
+
+
+def test_a_holiday_counts_as_a_day_off(tmp_path):
+    # Whit Monday ends the data, so the forecast for it is made on its first step.
+    holidays = TIMES.normalize().isin(pd.to_datetime(["2024-05-09", "2024-05-20"], utc=True))
+    city = village(
+        tmp_path, village_positions(pace=np.where(holidays | (TIMES.day_of_week > 4), 0.1, 1))
+    )
+    found = {}
+    for use in ("always", "never"):
+        calendar = Calendar("UTC", holidays_of="DE" * (use == "always"))
+        turnover = unfitted_turnover(city.city.history(), calendar, epoch_minute(TIMES[-1]))
+        east = turnover.fleet.lon > LON + 0.3 * SPAN[1]
+        found[use] = turnover.stay_chances(12 * 60)[east].mean()
+    assert found["always"] > 0.45 > 0.3 > found["never"]
