@@ -59,7 +59,7 @@ def regimes(
     chains: Annotated[int | None, _option("Independent chains.", "4")] = None,
     iterations: Annotated[int | None, _option("For each chain, with its warm-up.", "2000")] = None,
     temperatures: Annotated[
-        int | None, _option("Rungs for tempering. 6 is slow, but lets chains converge.", "1")
+        int | None, _option("Rungs for tempering. 6 is slow, but helps chains converge.", "1")
     ] = None,
     seed: Annotated[int | None, _option("The same seed gives the same result.", "0")] = None,
     timezone: Annotated[

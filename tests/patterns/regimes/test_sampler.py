@@ -16,6 +16,7 @@ from dbafs_core.patterns.regimes.model import Model, make_prior
 from dbafs_core.patterns.regimes.sampler.chain import Chain
 from dbafs_core.patterns.regimes.sampler.marginal import Marginals
 from dbafs_core.patterns.regimes.sampler.state import Moves
+from dbafs_core.patterns.regimes.sampler.tempering.jumps import jump
 from dbafs_core.patterns.regimes.sampler.tempering.ladder import Ladder
 from dbafs_core.patterns.regimes.schedule import Schedule
 
@@ -194,6 +195,7 @@ class Joint:
         values[np.arange(9)[:, None] % 6 != np.arange(6)] = np.nan
         chain.moments = chain.count_moments()
         ladder = warmed_ladder(chain)
+        assert ladder._album.attempts.all()
         values[:] = kept
         chain.moments = chain.count_moments()
         return ladder
@@ -291,29 +293,70 @@ def test_the_marginal_density_is_that_of_one_dense_gaussian():
     assert np.ptp(gaps) < 1e-8
 
 
-def test_the_coldest_replica_draws_the_density_that_trades_take_it_to_have(monkeypatch):
-    """Given the changepoints the regimes are independent, so each is enumerated alone."""
+PLACES = np.array([*product(range(2, 5), range(5, 8))])
+
+
+@pytest.fixture(scope="module")
+def enumerated():
+    """A ladder, and its likeness's probability of each place, and of each map given the place.
+
+    Given the changepoints the regimes are independent, so each is enumerated alone.
+    """
     joint = Joint()
     chain = Chain(replace(joint.model, values=joint.from_prior(1)[-1][0] / 2), joint.rng)
-    ladder, places = warmed_ladder(chain), np.array([*product(range(2, 5), range(5, 8))])
+    ladder = warmed_ladder(chain)
 
     def density(place, first=PARTITIONS[0], second=PARTITIONS[0]):
         return np.exp(ladder._put(0, np.array([first, second]), place))
 
     densities = np.array(
-        [[[density(c, first=z), density(c, second=z)] for z in PARTITIONS] for c in places]
+        [[[density(c, first=z), density(c, second=z)] for z in PARTITIONS] for c in PLACES]
     )
-    totals = densities.sum(axis=1, keepdims=True)
-    of_places = totals.prod(axis=2, keepdims=True) / densities[:, :1, :1]
-    of_places /= of_places.sum()
-    of_maps = (of_places * densities / totals).sum(axis=0).T
-    exact = np.r_[(of_maps @ pairs_together(PARTITIONS)).ravel(), of_places.ravel()]
+    totals = densities.sum(axis=1)
+    of_places = totals.prod(axis=1) / densities[:, 0, 0]
+    return ladder, of_places / of_places.sum(), densities.swapaxes(1, 2) / totals[..., None]
+
+
+def test_jumps_turn_exact_draws_into_exact_draws(enumerated):
+    ladder, of_places, of_maps = enumerated
+    rng, count = np.random.default_rng(0), 8000
+    album = ladder._album._replace(attempts=np.array([30, 30]))
+    places = rng.choice(len(PLACES), count, p=of_places)
+    starts = PARTITIONS[(of_maps[places].cumsum(axis=2) < rng.random((count, 2, 1))).sum(axis=2)]
+    maps, landings = [], []
+    for start, place in zip(starts, places, strict=True):
+        ladder._put(0, start, PLACES[place])
+        jump(ladder._layers, ladder._changepoints[0], album, *ladder._common())
+        labels, changepoints = ladder._coldest()
+        maps.append(labels)
+        landings.append((changepoints == PLACES).all(axis=1).argmax())
+
+    def fits(seen, probabilities):
+        common = count * probabilities > 5
+        pooled = [
+            np.r_[each[common][1:], each.sum() - each[common][1:].sum()]
+            for each in (seen, probabilities)
+        ]
+        return chisquare(pooled[0], count * pooled[1]).pvalue > 0.001
+
+    assert np.mean(landings != places) > 1 / 3
+    assert fits(np.bincount(landings, minlength=len(PLACES)), of_places)
+    for regime, drawn in enumerate(np.swapaxes(maps, 0, 1)):
+        assert np.mean(codes(drawn) != codes(starts[:, regime])) > 1 / 3
+        assert fits(counts(drawn), of_places @ of_maps[:, regime])
+
+
+def test_the_coldest_replica_draws_the_density_that_trades_take_it_to_have(enumerated, monkeypatch):
+    ladder, of_places, of_maps = enumerated
+    exact = np.r_[
+        (np.tensordot(of_places, of_maps, 1) @ pairs_together(PARTITIONS)).ravel(), of_places
+    ]
 
     monkeypatch.setattr(ladder, "_trade", lambda: False)
     draws = []
     for _ in range(1500):
         ladder.sweep()
-        at_place = (ladder._changepoints[0] == places).all(axis=1)
+        at_place = (ladder._changepoints[0] == PLACES).all(axis=1)
         draws.append(np.r_[pairs_together(ladder._layers.labels[0]).ravel(), at_place])
     common = exact > 0.02  # the share of a rarer event is not normal
     traces, exact = np.transpose(draws)[common], exact[common]

@@ -18,13 +18,16 @@ from dbafs_core.patterns.regimes.sampler.tempering.moves import (
     make_scratch,
     move_patch,
 )
+from dbafs_core.patterns.regimes.sampler.tempering.offsets import integrate_offsets
 from dbafs_core.patterns.regimes.sampler.tempering.replicas import (
     Layer,
     layer_of,
     log_density,
+    put_changepoints,
     refresh,
     shift_changepoint,
     swap_layers,
+    toll,
 )
 
 
@@ -32,6 +35,7 @@ class Rungs(NamedTuple):
     """Replica r is on rung r. The first is the coldest, whose density is the likeness itself."""
 
     coldness: FloatArray
+    efforts: IntArray  # how many helpings of the menu's attempts each rung gets in a round
     refusals: FloatArray  # (rungs - 1,) how many regimes have been refused a swap upwards
 
 
@@ -41,10 +45,10 @@ def explore(
     changepoints: IntArray,
     rungs: Rungs,
     menu: Menu,
+    rounds: int,
     likeness: Likeness,
     graph: Graph,
     prior: Prior,
-    rounds: int,
     rng: np.random.Generator,
 ) -> None:
     """Even and odd pairs of rungs swap by turns, so a replica keeps its direction on the ladder.
@@ -56,15 +60,16 @@ def explore(
     shares = np.zeros((len(changepoints), len(likeness.links)))
     for turn in range(rounds):
         for replica, coldness in enumerate(rungs.coldness):
+            effort = rungs.efforts[replica]
             for regime, link in enumerate(likeness.links):
                 layer = layer_of(layers, replica, regime)
                 target = Target(coldness, link, prior, likeness.log_gammas)
                 refresh(layer, likeness.weights)
-                _move_patches(layer, regime, menu, graph, target, scratch, rng)
+                _move_patches(layer, regime, effort, menu, graph, target, scratch, rng)
                 draw_offsets(layer, graph, target, scratch, rng)
                 shares[replica, regime] = log_density(layer, link, likeness, graph, prior)
-            own = changepoints[replica], shares[replica]
-            _move_changepoints(layers, replica, *own, coldness, menu, likeness, graph, prior, rng)
+            own = changepoints[replica], shares[replica], coldness, effort
+            _move_changepoints(layers, replica, *own, menu, likeness, graph, prior, rng)
         for rung in range(turn % 2, len(changepoints) - 1, 2):
             _swap(layers, changepoints, shares, rungs, rung, likeness, rng)
 
@@ -73,13 +78,14 @@ def explore(
 def _move_patches(
     layer: Layer,
     regime: int,
+    effort: int,
     menu: Menu,
     graph: Graph,
     target: Target,
     scratch: Scratch,
     rng: np.random.Generator,
 ) -> None:
-    for _ in range(menu.patch_attempts[regime]):
+    for _ in range(effort * menu.patch_attempts[regime]):
         patch = menu.patches[regime, int(rng.random() * menu.patches.shape[1])]
         areas = menu.members[menu.starts[patch] : menu.starts[patch + 1]]
         if move_patch(layer, areas, graph, target, scratch, rng):
@@ -93,6 +99,7 @@ def _move_changepoints(
     changepoints: IntArray,
     shares: FloatArray,
     coldness: float,
+    effort: int,
     menu: Menu,
     likeness: Likeness,
     graph: Graph,
@@ -101,15 +108,15 @@ def _move_changepoints(
 ) -> None:
     """Metropolis steps in which the curves and levels follow. A refusal leaves layers stale."""
     proposed = np.zeros(2)
-    for _ in range(menu.hop_attempts):
+    for _ in range(effort * menu.hop_attempts):
         hop = menu.hop_entries[int(rng.random() * len(menu.hop_entries))]
         change, one, other = menu.hops[hop, 0], menu.hops[hop, 1], menu.hops[hop, 2]
-        earliest, old = likeness.windows[change, 0], changepoints[change]
+        old = changepoints[change]
         if old != one and old != other:
             continue
         new = one + other - old
         shift_changepoint(layers, replica, likeness, change, old, new)
-        gain = likeness.tolls[change, new - earliest] - likeness.tolls[change, old - earliest]
+        gain = toll(likeness, change, new) - toll(likeness, change, old)
         for side in range(2):
             regime = likeness.spell_regimes[change + side]
             layer = layer_of(layers, replica, regime)
@@ -148,7 +155,9 @@ def _swap(
             continue
         kept = groups[likeness.spell_regimes[change]]
         joining = groups[likeness.spell_regimes[change + 1]]
-        gains[kept] += _toll(likeness, change, hotter) - _toll(likeness, change, colder)
+        gains[kept] += toll(likeness, change, hotter[change]) - toll(
+            likeness, change, colder[change]
+        )
         gains[kept] += gains[joining] if joining != kept else 0.0
         for regime in range(regimes):
             groups[regime] = kept if groups[regime] == joining else groups[regime]
@@ -165,11 +174,6 @@ def _swap(
             colder[change], hotter[change] = hotter[change], colder[change]
 
 
-@frugal
-def _toll(likeness: Likeness, change: int, changepoints: IntArray) -> float:
-    return likeness.tolls[change, changepoints[change] - likeness.windows[change, 0]]
-
-
 @kernel
 def put_replica(
     layers: Layer,
@@ -179,15 +183,14 @@ def put_replica(
     likeness: Likeness,
     graph: Graph,
     prior: Prior,
+    rng: np.random.Generator,
 ) -> float:
-    """Move a replica's changepoints, refresh its layers, and return its log density."""
+    """Move a replica's changepoints and draw its offsets. Returns its log density without them."""
+    put_changepoints(layers, replica, likeness, changepoints, wanted)
     total = 0.0
-    for change in range(len(wanted)):
-        shift_changepoint(layers, replica, likeness, change, changepoints[change], wanted[change])
-        changepoints[change] = wanted[change]
-        total += _toll(likeness, change, changepoints)
+    for change, time in enumerate(changepoints):
+        total += toll(likeness, change, time)
     for regime, link in enumerate(likeness.links):
         layer = layer_of(layers, replica, regime)
-        refresh(layer, likeness.weights)
-        total += log_density(layer, link, likeness, graph, prior)
+        total += integrate_offsets(layer, link, likeness, graph, prior, rng)
     return total

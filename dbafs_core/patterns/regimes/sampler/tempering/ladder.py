@@ -5,17 +5,26 @@ import math
 import numpy as np
 
 from dbafs_core.arrays import IntArray
+from dbafs_core.patterns.regimes.graph import Graph
+from dbafs_core.patterns.regimes.model import Prior
 from dbafs_core.patterns.regimes.sampler.chain import Chain
 from dbafs_core.patterns.regimes.sampler.marginal import Marginals
+from dbafs_core.patterns.regimes.sampler.tempering.album import make_album
 from dbafs_core.patterns.regimes.sampler.tempering.exploring import Rungs, explore, put_replica
-from dbafs_core.patterns.regimes.sampler.tempering.likeness import Reference, make_likeness
+from dbafs_core.patterns.regimes.sampler.tempering.jumps import jump
+from dbafs_core.patterns.regimes.sampler.tempering.likeness import (
+    Likeness,
+    Reference,
+    make_likeness,
+)
 from dbafs_core.patterns.regimes.sampler.tempering.menu import Experience
-from dbafs_core.patterns.regimes.sampler.tempering.offsets import integrate_offsets
-from dbafs_core.patterns.regimes.sampler.tempering.replicas import empty_layers, layer_of
+from dbafs_core.patterns.regimes.sampler.tempering.replicas import COLDEST, empty_layers
 
 HOTTEST = 0.55  # the share of the log density that the top rung keeps
-ROUNDS = 10  # of moves and swaps between two trades; even, so that the swaps keep their turns
-COLDEST = 0
+# Between two trades come some laps, each of rounds of moves and swaps and then of jumps.
+LAPS, ROUNDS = 4, 2  # the rounds are even, so that the swaps keep their turns
+# New rivals turn up almost only on the top rung. The others carry them down.
+TOP_EFFORT = 10
 
 
 class Ladder:
@@ -23,27 +32,34 @@ class Ladder:
 
     def __init__(self, chain: Chain, temperatures: int) -> None:
         self._chain, self._marginals = chain, Marginals(chain.model)
-        self._rungs = Rungs(np.geomspace(1.0, HOTTEST, temperatures), np.zeros(temperatures - 1))
+        self._rungs = Rungs(
+            coldness=np.geomspace(1.0, HOTTEST, temperatures),
+            efforts=np.array([1] * (temperatures - 1) + [TOP_EFFORT]),
+            refusals=np.zeros(temperatures - 1),
+        )
         self._references = [_reference(chain)]
         labels = chain.labels()
-        self._experience = Experience(len(labels), labels.shape[1], chain.model.windows)
+        self._visited = [(labels, chain.changepoints.copy())]
+        self._experience = Experience(len(labels), chain.model.graph, chain.model.windows)
         self._start(np.array([labels] * temperatures), [chain.changepoints] * temperatures, True)
 
     def sweep(self) -> bool:
         """Move the replicas, then offer the chain the coldest. Returns whether it was taken."""
-        model, rng = self._chain.model, self._chain.rng
-        state = self._layers, self._changepoints, self._rungs
-        explore(*state, self._menu, self._likeness, model.graph, model.prior, ROUNDS, rng)
+        layers, changepoints, menu = self._layers, self._changepoints, self._menu
+        for _ in range(LAPS):
+            explore(layers, changepoints, self._rungs, menu, ROUNDS, *self._common())
+            jump(layers, changepoints[COLDEST], self._album, *self._common())
         return self._trade()
 
     def learn(self) -> None:
-        """Note the chain's parameters, and where two replicas' maps differ."""
+        """Note the chain's parameters, the coldest replica, and where two replicas differ."""
         self._references.append(_reference(self._chain))
+        self._visited.append(self._coldest())
         self._experience.compare(*self._chain.rng.choice(self._layers.labels, 2, replace=False))
 
     def tune(self, *, last: bool) -> None:
-        """Refit the likeness and the menu, and space the rungs so that all swap equally often."""
-        coldness, refusals = self._rungs
+        """Refit the likeness, menu and album, and space the rungs so that all swap as often."""
+        coldness, _, refusals = self._rungs
         barriers = np.r_[0, (refusals + 1).cumsum()]
         coldness[:] = np.interp(np.linspace(0, barriers[-1], len(barriers)), barriers, coldness)
         refusals[:] = 0
@@ -57,6 +73,7 @@ class Ladder:
         self._likeness = make_likeness(chain.model, reference)
         self._experience.sample(chain.sketches, chain.rng)
         self._menu = self._experience.menu(trials=trials)
+        self._album = make_album(self._visited, chain.model.graph, chain.rng)
         self._layers = empty_layers(self._likeness, len(labels))
         self._changepoints = np.tile(chain.model.windows[:, 0], (len(labels), 1))
         for replica, own in enumerate(zip(labels, changepoints, strict=True)):
@@ -66,7 +83,7 @@ class Ladder:
         """Both sides have their continuous parts integrated out, and then drawn afresh."""
         chain = self._chain
         held = chain.labels(), chain.changepoints.copy()
-        offered = self._layers.labels[COLDEST].copy(), self._changepoints[COLDEST].copy()
+        offered = self._coldest()
         exact_held, exact_offered = (self._marginals.of(chain, *each) for each in (held, offered))
         like_offered, like_held = (self._put(COLDEST, *each) for each in (offered, held))
         log_ratio = exact_offered.log_density - exact_held.log_density + like_held - like_offered
@@ -77,16 +94,18 @@ class Ladder:
             self._put(COLDEST, *offered)
         return accepted
 
+    def _coldest(self) -> tuple[IntArray, IntArray]:
+        return self._layers.labels[COLDEST].copy(), self._changepoints[COLDEST].copy()
+
     def _put(self, replica: int, labels: IntArray, changepoints: IntArray) -> float:
         """Set a replica and draw its offsets. Returns its log density with them integrated out."""
-        model, layers, likeness = self._chain.model, self._layers, self._likeness
-        layers.labels[replica], layers.offsets[replica] = labels, 0.0
+        self._layers.labels[replica] = labels
         own = self._changepoints[replica]
-        total = put_replica(layers, replica, own, changepoints, likeness, model.graph, model.prior)
-        for regime, link in enumerate(likeness.links):
-            layer = layer_of(layers, replica, regime)
-            total += integrate_offsets(layer, model.graph, model.prior.zeta, link, self._chain.rng)
-        return total
+        return put_replica(self._layers, replica, own, changepoints, *self._common())
+
+    def _common(self) -> tuple[Likeness, Graph, Prior, np.random.Generator]:
+        model = self._chain.model
+        return self._likeness, model.graph, model.prior, self._chain.rng
 
 
 def _reference(chain: Chain) -> Reference:

@@ -9,17 +9,22 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.patterns.regimes.graph import Graph
 from dbafs_core.patterns.regimes.sampler.sketch import END, Sketch
 
 Patch: TypeAlias = tuple[int, ...]
 
-SINGLE_SHARE = 0.4  # of the attempts, those that go to single areas
+SINGLE_SHARE = 0.3  # of the attempts, those that go to single areas
 # An area that has never moved, or a hop that was never made, is tried this much less often.
 IDLE_AREA_RATIO, IDLE_HOP_RATIO = 10, 20
-ATTEMPTS_PER_MOVER, FEWEST_ATTEMPTS = 0.5, 20  # in a round, for each regime
-MOST_HOP_ATTEMPTS, LONGEST_HOP = 10, 2
+# In a helping, for each regime:
+ATTEMPTS_PER_PATCH, MOST_ATTEMPTS_PER_AREA, FEWEST_ATTEMPTS = 0.1, 0.5, 10
+HOPS_PER_REPEAT = 2  # a hop earns its attempts by being made
+MOST_HOP_ATTEMPTS, LONGEST_HOP = 3, 2
 ENTRIES_PER_PATCH = 10
 GROWN_PATCHES_PER_AREA = 3
 
@@ -30,7 +35,7 @@ class Menu(NamedTuple):
     starts: IntArray  # patch p is members[starts[p]:starts[p + 1]]
     members: IntArray
     patches: IntArray  # (regimes, entries)
-    patch_attempts: IntArray  # (regimes,) in each round
+    patch_attempts: IntArray  # (regimes,) in a helping
     patch_moves: IntArray  # how often each patch has moved
     hops: IntArray  # (hops, 3): a changepoint, and two times between which it may hop
     hop_entries: IntArray
@@ -41,10 +46,11 @@ class Menu(NamedTuple):
 class Experience:
     """What has moved so far, and the patches that wait for a trial."""
 
-    def __init__(self, regimes: int, areas: int, windows: IntArray) -> None:
+    def __init__(self, regimes: int, graph: Graph, windows: IntArray) -> None:
+        self._edges = graph.edges
         self._movers: list[set[Patch]] = [set() for _ in range(regimes)]
         self._untried: list[set[Patch]] = [set() for _ in range(regimes)]
-        self._singles = [(area,) for area in range(areas)]
+        self._singles = [(area,) for area in range(len(graph.starts) - 1)]
         hops = [
             (change, time, later)
             for change, (earliest, latest) in enumerate(windows)
@@ -52,14 +58,16 @@ class Experience:
             for later in range(time + 1, min(time + LONGEST_HOP, latest) + 1)
         ]
         self._hops = np.array(hops, dtype=np.int64).reshape(-1, 3)
-        self._hops_made = np.zeros(len(hops), dtype=bool)
+        self._hops_made = np.zeros(len(hops), dtype=np.int64)
 
     def compare(self, first: IntArray, second: IntArray) -> None:
-        """Try the groups that two replicas' labels, (regimes, areas), both keep together."""
+        """Try the groups that two replicas' labels, (regimes, areas), both keep together.
+
+        Clusters are often scattered, so each connected piece of a group is tried alone too.
+        """
         for untried, keys in zip(self._untried, first * first.shape[1] + second, strict=True):
-            order = np.argsort(keys, kind="stable")
-            groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
-            untried.update(tuple(each.tolist()) for each in groups if len(each) <= len(keys) / 2)
+            groups = _groups(keys) + _groups(_pieces(keys, self._edges))
+            untried.update(each for each in groups if len(each) <= len(keys) / 2)
 
     def sample(self, sketches: Sequence[Sketch], rng: np.random.Generator) -> None:
         """Try some of the sketches' patches of like areas, of log-uniform size."""
@@ -70,7 +78,7 @@ class Experience:
             untried.update(tuple(sorted(each[each != END].tolist())) for each in starts)
 
     def review(self, menu: Menu) -> None:
-        self._hops_made |= menu.hop_moves > 0
+        self._hops_made += menu.hop_moves
         for movers, tried in zip(self._movers, map(np.unique, menu.patches), strict=True):
             for patch in tried[menu.patch_moves[tried] > 0]:
                 movers.add(
@@ -81,22 +89,22 @@ class Experience:
         """Single areas, the patches that have moved and, with `trials`, the untried ones."""
         patches: list[Patch] = []
         weights: list[FloatArray] = []
+        attempts: list[int] = []
         for movers, untried in zip(self._movers, self._untried, strict=True):
             groups = sorted(p for p in (movers | untried if trials else movers) if len(p) > 1)
             patches += self._singles + groups
             weights.append(self._weights(movers, groups))
+            attempts.append(round(ATTEMPTS_PER_PATCH * len(groups)))
             untried.clear()
         firsts = np.cumsum([0, *map(len, weights)])[:-1, None]
         entries = ENTRIES_PER_PATCH * max(map(len, weights))
-        attempts = [round(ATTEMPTS_PER_MOVER * len(movers)) for movers in self._movers]
-        repeats = np.where(self._hops_made, IDLE_HOP_RATIO, 1)
+        most_attempts = round(MOST_ATTEMPTS_PER_AREA * len(self._singles))
+        repeats = np.minimum(1 + self._hops_made // HOPS_PER_REPEAT, IDLE_HOP_RATIO)
         return Menu(
             starts=np.cumsum([0, *map(len, patches)]),
             members=np.concatenate(patches),
             patches=np.array([_entries(each, entries) for each in weights]) + firsts,
-            patch_attempts=np.clip(
-                attempts, FEWEST_ATTEMPTS, 2 * len(self._singles) + FEWEST_ATTEMPTS
-            ),
+            patch_attempts=np.minimum(attempts, most_attempts).clip(min=FEWEST_ATTEMPTS),
             patch_moves=np.zeros(len(patches), dtype=np.int64),
             hops=self._hops,
             hop_entries=np.repeat(np.arange(len(repeats)), repeats),
@@ -111,6 +119,20 @@ class Experience:
             SINGLE_SHARE * singles / singles.sum(),
             (1 - SINGLE_SHARE) * cheapness / (cheapness.sum() or 1),
         ]
+
+
+def _groups(keys: IntArray) -> list[Patch]:
+    groups: dict[int, list[int]] = {}
+    for area, key in enumerate(keys.tolist()):
+        groups.setdefault(key, []).append(area)
+    return [tuple(each) for each in groups.values()]
+
+
+def _pieces(keys: IntArray, edges: IntArray) -> IntArray:
+    """Number the connected pieces of the areas that share a key."""
+    one, other = edges[keys[edges[:, 0]] == keys[edges[:, 1]]].T
+    bonds = coo_array((np.ones(len(one)), (one, other)), (len(keys), len(keys)))
+    return np.asarray(connected_components(bonds, directed=False)[1], dtype=np.int64)
 
 
 def _entries(weights: FloatArray, count: int) -> IntArray:

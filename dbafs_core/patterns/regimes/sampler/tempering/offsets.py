@@ -1,40 +1,76 @@
-"""The joint Gaussian of a layer's offsets."""
+"""A layer's density with its offsets integrated out, which lets unlike maps be compared."""
 
 import math
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from dbafs_core.arrays import FloatArray, IntArray
 from dbafs_core.patterns.regimes.graph import Graph
-from dbafs_core.patterns.regimes.sampler.tempering.replicas import LEAST_OFFSET_VARIANCE, Layer
+from dbafs_core.patterns.regimes.model import Prior
+from dbafs_core.patterns.regimes.sampler.compiled import compiled, draw_gaussian, factorise, frugal
+from dbafs_core.patterns.regimes.sampler.tempering.likeness import Likeness
+from dbafs_core.patterns.regimes.sampler.tempering.replicas import (
+    Layer,
+    log_density,
+    refresh,
+    weigh_shape,
+)
 
 
+@compiled
 def integrate_offsets(
-    layer: Layer, graph: Graph, zeta: float, link: float, rng: np.random.Generator
+    layer: Layer,
+    link: float,
+    likeness: Likeness,
+    graph: Graph,
+    prior: Prior,
+    rng: np.random.Generator,
 ) -> float:
-    """Draw the offsets, and return the log of the density's integral over its value at zero."""
-    slots, labels = np.unique(layer.labels, return_inverse=True)
-    totals = layer.totals[slots]
-    spreads = 1 / (1 + totals[:, -1:] * layer.precisions)
-    variances = spreads @ layer.lever**2 + LEAST_OFFSET_VARIANCE
-    means = (spreads * totals[:, :-1]) @ layer.lever
-    precision, pull = _leroux(labels, layer.levels, graph, zeta)
-    factor = np.linalg.cholesky(link * precision + np.diag(1 / variances))
-    pull = solve_triangular(factor, link * pull + means / variances, lower=True, check_finite=False)
-    drawn = pull + rng.standard_normal(len(pull))
-    layer.offsets[slots] = solve_triangular(factor.T, drawn, check_finite=False)
-    return (pull @ pull + len(pull) * math.log(2 * math.pi)) / 2 - np.log(factor.diagonal()).sum()
+    """Return that log density, and draw the offsets. The layer needs a `refresh` afterwards."""
+    for slot in range(len(layer.offsets)):
+        layer.offsets[slot] = 0.0
+    refresh(layer, likeness.weights)
+    at_zero = log_density(layer, link, likeness, graph, prior)
+    rows, count = np.zeros(len(layer.sizes), np.int64), 0
+    for slot in range(len(rows)):
+        rows[slot] = count
+        count += layer.sizes[slot] > 0
+    precision, pull = np.zeros((count, count)), np.zeros(count)
+    _gather(layer, rows, link, prior.zeta, graph, precision, pull)
+    log_integral = factorise(precision, pull) + 0.5 * count * math.log(2.0 * math.pi)
+    draw_gaussian(precision, pull, rng)
+    for slot in range(len(rows)):
+        if layer.sizes[slot] > 0:
+            layer.offsets[slot] = pull[rows[slot]]
+    return at_zero + log_integral
 
 
-def _leroux(
-    labels: IntArray, levels: FloatArray, graph: Graph, zeta: float
-) -> tuple[FloatArray, FloatArray]:
-    """The precision and pull that equation 8, at tau^2 = 1, puts on the clusters' offsets."""
-    sizes, (one, other) = np.bincount(labels), graph.edges.T
-    count, steps = len(sizes), levels[one] - levels[other]
-    cuts = np.bincount(labels[one] * count + labels[other], minlength=count**2).reshape(count, -1)
-    cuts = cuts + cuts.T
-    tension = np.bincount(labels[one], steps, count) - np.bincount(labels[other], steps, count)
-    precision = np.diag(zeta * cuts.sum(axis=1) + (1 - zeta) * sizes) - zeta * cuts
-    return precision, zeta * tension + (1 - zeta) * np.bincount(labels, levels)
+@frugal
+def _gather(
+    layer: Layer,
+    rows: IntArray,
+    link: float,
+    zeta: float,
+    graph: Graph,
+    precision: FloatArray,
+    pull: FloatArray,
+) -> None:
+    """The Gaussian that the shapes and equation 8 put on the offsets. `rows` holds each slot's."""
+    labels, levels = layer.labels, layer.levels
+    for slot in range(len(rows)):
+        if layer.sizes[slot] > 0:
+            _, mean, variance = weigh_shape(layer, layer.totals[slot])
+            row = rows[slot]
+            precision[row, row] = 1.0 / variance + link * (1.0 - zeta) * layer.sizes[slot]
+            pull[row] = mean / variance
+    for area in range(len(labels)):
+        pull[rows[labels[area]]] += link * (1.0 - zeta) * levels[area]
+    for edge in range(len(graph.edges)):
+        one, other = np.uint64(graph.edges[edge, 0]), np.uint64(graph.edges[edge, 1])
+        if labels[one] != labels[other]:
+            row, column = rows[labels[one]], rows[labels[other]]
+            precision[row, row] += link * zeta
+            precision[column, column] += link * zeta
+            precision[max(row, column), min(row, column)] -= link * zeta
+            pull[row] += link * zeta * (levels[one] - levels[other])
+            pull[column] -= link * zeta * (levels[one] - levels[other])

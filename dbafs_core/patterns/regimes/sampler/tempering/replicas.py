@@ -15,6 +15,7 @@ from dbafs_core.patterns.regimes.model import Prior
 from dbafs_core.patterns.regimes.sampler.compiled import compiled, frugal
 from dbafs_core.patterns.regimes.sampler.tempering.likeness import Likeness
 
+COLDEST = 0  # the replica whose density is the likeness itself
 LEAST_OFFSET_VARIANCE = 1e-6  # the harmonics may average exactly zero over a regime
 
 
@@ -136,6 +137,24 @@ def shift_changepoint(
                     sums[row, area] += factor * values[area]
                 for column in range(len(regressors)):
                     gram[row, column] += factor * regressors[column]
+
+
+@frugal
+def toll(likeness: Likeness, change: int, time: int) -> float:
+    return likeness.tolls[change, time - likeness.windows[change, 0]]
+
+
+@compiled
+def put_changepoints(
+    layers: Layer, replica: int, likeness: Likeness, changepoints: IntArray, wanted: IntArray
+) -> float:
+    """Move a replica's `changepoints` and its sums. Returns the gain in tolls."""
+    gain = 0.0
+    for change, new in enumerate(wanted):
+        old, changepoints[change] = changepoints[change], new
+        shift_changepoint(layers, replica, likeness, change, old, new)
+        gain += toll(likeness, change, new) - toll(likeness, change, old)
+    return gain
 
 
 @compiled
