@@ -4,22 +4,15 @@ As a script it measures a workspace of your own: `python -m benchmarks.first_vis
 """
 
 import sys
-import tempfile
 import time
-from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
-import geopandas
-import numpy as np
-import shapely
 from playwright.sync_api import Browser
 
 from benchmarks.browser import chromium, dashboard_command, offline_page, serving
 from benchmarks.harness import Row, duration, limit_row, run_command
-from benchmarks.scale import LARGE
-from dbafs_core import Workspace
-from dbafs_core.simulation import simulate
+from benchmarks.large_city import LARGE, built
 from dbafs_ui.navigation import GROUPS
 
 LIMIT_S = 5
@@ -36,29 +29,14 @@ ENDED = (
 
 
 def run() -> list[Row]:
-    with tempfile.TemporaryDirectory() as scratch:
-        workspace = Workspace.create(scratch, LARGE.timezone)
-        workspace.city.set_area(LARGE.area)
-        workspace.city.store.snapshots.add(simulate(LARGE))
-        workspace.districts.add(_square_districts(Path(scratch) / "districts.geojson"))
-        workspace.close()
-        return measure(Path(scratch))
-
-
-def _square_districts(path: Path) -> Path:
-    west, south, east, north = LARGE.area.bounds
-    across, up = np.linspace(west, east, 7), np.linspace(south, north, 7)
-    squares = [shapely.box(w, s, e, n) for w, e in pairwise(across) for s, n in pairwise(up)]
-    names = [f"District {number}" for number in range(1, len(squares) + 1)]
-    geopandas.GeoDataFrame({"name": names}, geometry=squares, crs=4326).to_file(path)
-    return path
+    return measure(built(LARGE).folder)
 
 
 def measure(folder: Path) -> list[Row]:
-    (update_s, peak_mb), (again_s, _) = (run_command("update", "-w", folder) for _ in range(2))
-    took = f"{duration(update_s)}; {peak_mb:,.0f} MB. With nothing due, {duration(again_s)}"
+    _, (idle_s, _) = (run_command("update", "-w", folder) for _ in range(2))
+    again = Row("`dbafs update`, with nothing due", duration(idle_s), "", None)
     with chromium() as browser:
-        return [Row("`dbafs update`", took, "", None), *_visits(browser, folder)]
+        return [again, *_visits(browser, folder)]
 
 
 def _visits(browser: Browser, folder: Path) -> list[Row]:

@@ -1,6 +1,5 @@
 """A usual city and one ten times its size, both simulated, through the real commands."""
 
-import tempfile
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,19 +8,17 @@ import psutil
 
 from benchmarks.browser import chromium, dashboard_command, offline_page, serving
 from benchmarks.clicking import click_seconds
-from benchmarks.harness import Row, best_seconds, duration, run_command
+from benchmarks.harness import Row, best_seconds, duration
+from benchmarks.large_city import LARGE, USUAL, built
 from dbafs_core import Workspace
 from dbafs_core.app_files import app_folder
 from dbafs_core.simulation import Scenario, simulate
-from dbafs_core.workspace.demo import write_simulation
 
-# Some of a fleet is always away, so these leave 500 and 5,000 vehicles in a snapshot.
-USUAL = Scenario(days=42, vehicles=550, poll_minutes=5, stretch=1.08)
-LARGE = replace(USUAL, vehicles=6300, stretch=3.57)
 COMMANDS = {
     "ingest": "Ingesting six weeks",
     "cluster": "The cluster loop, with pick-ups",
     "fit": "The model loop",
+    "update": "Preparing the pages",
 }
 
 
@@ -35,10 +32,7 @@ class Measured:
 
 
 def run() -> list[Row]:
-    with tempfile.TemporaryDirectory() as scratch:
-        usual = _measure(USUAL, Path(scratch) / "usual")
-        year = _with_a_year(Path(scratch) / "usual")
-        large = _measure(LARGE, Path(scratch) / "large")
+    usual, large, year = _measure(USUAL), _measure(LARGE), _with_a_year(built(USUAL).folder)
     rows = [Row("The two sizes", f"{usual.size} → {large.size}", "", None)]
     for command, work in COMMANDS.items():
         (usual_s, usual_mb), (large_s, large_mb) = usual.commands[command], large.commands[command]
@@ -64,14 +58,9 @@ def run() -> list[Row]:
     ]
 
 
-def _measure(scenario: Scenario, folder: Path) -> Measured:
-    workspace, positions = Workspace.create(folder, scenario.timezone), folder / "positions.parquet"
-    workspace.city.set_area(scenario.area)
-    write_simulation(positions, scenario)
-    commands = {
-        name: run_command(name, *[positions] * (name == "ingest"), "-w", folder)
-        for name in COMMANDS
-    }
+def _measure(scenario: Scenario) -> Measured:
+    folder, commands = built(scenario).folder, built(scenario).commands
+    workspace = Workspace(folder)
     millions, cells = workspace.status().positions / 1e6, len(workspace.clusters().grid)
     size = f"{millions:.1f} million positions and {cells:,} cells"
     workspace.close()

@@ -11,7 +11,8 @@ import osmium
 import osmnx as ox
 
 from benchmarks.harness import Row, duration, ratio_row, require_same, run_command
-from benchmarks.scale import LARGE, visit_dashboard
+from benchmarks.large_city import LARGE
+from benchmarks.scale import visit_dashboard
 from benchmarks.street_grids import write_grid
 from dbafs_core import Workspace
 from dbafs_core.readers.streets.street_files import read_streets

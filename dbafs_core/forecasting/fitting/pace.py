@@ -38,7 +38,7 @@ class _Hours:
         for each in range(FOLDS):
             expected[block == each] = self._expected(values, block != each)[block == each]
         deviances = xlogy(self.pickups, self.pickups / expected) - self.pickups + expected
-        return 2 * np.bincount(block, deviances, FOLDS)
+        return 2.0 * np.bincount(block, deviances, FOLDS).astype(float)
 
     def _expected(self, values: FloatArray, known: BoolArray) -> FloatArray:
         """A rate for each slot, times a factor that is exponential in the values."""

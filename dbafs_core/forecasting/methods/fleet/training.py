@@ -23,7 +23,7 @@ MOMENTS = 280
 VEHICLES_A_MOMENT, STAY_HORIZONS = 200, 6
 PLACES_A_MOMENT, CHANCE_HORIZONS, RADII = 32, 6, 8
 STAYING = Schedule(hidden=(32,), epochs=3, weight_decay=1.0)
-CHANCES = Schedule(hidden=(32, 16), epochs=4, weight_decay=0.5)
+CHANCES = Schedule(hidden=(32, 16), epochs=4, weight_decay=1.5)
 
 MOST_OPERATORS = 6
 FEWEST_MOMENTS = 12
