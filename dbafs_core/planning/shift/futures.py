@@ -73,8 +73,9 @@ class Futures:
         beyond = routine.recharged_per_hour - routine.removed_per_hour
         return _hazard(np.maximum(beyond, 0)[self._slots] * STEP_HOURS * 4) / 4
 
-    def wishes_a_day(self, reading: Reading) -> float:
-        return float(self._course(reading).wishes.sum())
+    def wishes_by_spot(self, reading: Reading) -> FloatArray:
+        """Over the whole day."""
+        return reading.wishes[self._slots].sum(axis=0) * STEP_HOURS
 
     def play(self, reading: Reading, changes: Sequence[Change], seed: int) -> Day:
         course, reach = self._course(reading), self.model.spots.reach

@@ -86,11 +86,7 @@ def play_forward(
         after[each], head[vehicles.spot[each]] = head[vehicles.spot[each]], each
     for step in range(len(course.wishes)):
         _work(vehicles, counts, step, head, after)
-        for wish in range(wishes.offsets[step], wishes.offsets[step + 1]):
-            chosen = _choose(reach, course, vehicles, wishes, wish, step, head, after)
-            if chosen >= 0:
-                vehicles.left[chosen], vehicles.rented[chosen] = step, True
-                owed += 1
+        owed += _rent(reach, course, vehicles, wishes, step, head, after)
         for _ in range(int(course.removed[step] * most * used + _uniform())):
             each = int(_uniform() * used)
             there = vehicles.left[each] == NEVER and vehicles.came[each] <= step
@@ -133,47 +129,54 @@ def _work(
 
 
 @kernel
-def _choose(
+def _rent(
     reach: Reach,
     course: Course,
     vehicles: Vehicles,
     wishes: Wishes,
-    wish: int,
     step: int,
     head: IntArray,
     after: IntArray,
 ) -> int:
-    """A race in which each choice, giving up included, is quicker the more pull it has."""
-    here = wishes.spot[wish] = _draw(course.spot_shares[step])
-    kind = wishes.kind[wish] = _draw(course.kind_shares)
-    first, second, first_time, second_time = -1, -1, -np.log(_uniform()), np.inf
-    total, oldest = 1.0, course.appeal_by_age.shape[1] - 1
-    for pair in range(reach.starts[here], reach.ends[kind, here]):
-        weight, there = reach.weights[kind, pair], reach.neighbours[pair]
-        if weight * second_time < _NEGLIGIBLE:
-            break
-        each, before = head[there], -1
-        while each >= 0:
-            if vehicles.left[each] == NEVER:
-                age = min(step - vehicles.came[each], oldest)
-                pull = (
-                    weight
-                    * vehicles.appeal[each]
-                    * course.appeal_by_age[vehicles.placed[each], age]
-                )
-                time = -np.log(_uniform()) / pull
-                if time < first_time:
-                    first, second, first_time, second_time = each, first, time, first_time
-                elif time < second_time:
-                    second, second_time = each, time
-                total, before = total + pull, each
-            elif before < 0:
-                head[there] = after[each]
-            else:
-                after[before] = after[each]
-            each = after[each]
-    wishes.first_choice[wish], wishes.second_choice[wish], wishes.pull[wish] = first, second, total
-    return first
+    """Serve a step's wishes, and count the rides.
+
+    Each is a race in which a choice, giving up included, is quicker the more pull it has.
+    """
+    rides, oldest, spot_shares = 0, course.appeal_by_age.shape[1] - 1, course.spot_shares[step]
+    for wish in range(wishes.offsets[step], wishes.offsets[step + 1]):
+        here = wishes.spot[wish] = _draw(spot_shares)
+        kind = wishes.kind[wish] = _draw(course.kind_shares)
+        first, second, first_time, second_time, total = -1, -1, -np.log(_uniform()), np.inf, 1.0
+        for pair in range(reach.starts[here], reach.ends[kind, here]):
+            weight, there = reach.weights[kind, pair], reach.neighbours[pair]
+            if weight * second_time < _NEGLIGIBLE:
+                break
+            each, before = head[there], -1
+            while each >= 0:
+                if vehicles.left[each] == NEVER:
+                    age = min(step - vehicles.came[each], oldest)
+                    pull = weight * vehicles.appeal[each]
+                    pull *= course.appeal_by_age[vehicles.placed[each], age]
+                    # A time is at least `luck / pull`, which spares most of the logarithms.
+                    luck = 1 - _uniform()
+                    if luck < pull * second_time:
+                        time = -np.log(1 - luck) / pull
+                        if time < first_time:
+                            first, second, first_time, second_time = each, first, time, first_time
+                        elif time < second_time:
+                            second, second_time = each, time
+                    total, before = total + pull, each
+                elif before < 0:
+                    head[there] = after[each]
+                else:
+                    after[before] = after[each]
+                each = after[each]
+        wishes.first_choice[wish], wishes.second_choice[wish] = first, second
+        wishes.pull[wish] = total
+        if first >= 0:
+            vehicles.left[first], vehicles.rented[first] = step, True
+            rides += 1
+    return rides
 
 
 @kernel

@@ -1,6 +1,6 @@
 """From a scene to a plan for the shift, with what it should win."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from dbafs_core.planning.rebalancing.itinerary import LOADING, Handling, lay_rou
 from dbafs_core.planning.rebalancing.plan import Route
 from dbafs_core.planning.rebalancing.planner import cautions
 from dbafs_core.planning.rebalancing.walks import Spots, WalkField
+from dbafs_core.planning.rentals.model import Reading
 from dbafs_core.planning.shift import notes
 from dbafs_core.planning.shift.appraisal import central_readings
 from dbafs_core.planning.shift.plan import ShiftPlan
@@ -17,11 +18,13 @@ from dbafs_core.planning.shift.scene import Scene
 from dbafs_core.planning.shift.search import Solution, days_for, search
 from dbafs_core.planning.shift.solver import solve, with_minutes
 from dbafs_core.planning.shift.tasks import PIN_BONUS, Task, rides_by_task
-from dbafs_core.planning.shift.tours import flat
+from dbafs_core.planning.shift.tours import Tours, flat
 from dbafs_core.progress import Progress, silent
 
 OTHER_SHIFTS = (0.25, 0.5, 0.75, 1.5, 2.0)
 """Of the time that is left, for the curve of rides against van time."""
+
+CURVE_EFFORT = 0.3
 
 _UNSEEN_DAYS = 10_000
 """Seeds from here on played no part in choosing the tasks, so they do not flatter them."""
@@ -32,18 +35,17 @@ def plan_shift(scene: Scene, progress: Progress = silent) -> ShiftPlan:
     for place in request.pinned:
         situation.territory.check_drop(place)
     progress("Choosing tasks and routes", 0.0)
-    broad, best = search(scene, bound=False)
+    best = search(scene, bound=False)
     rides, cost = _central_rides(scene, best), 0.0
     if (_counts_after(scene, best.tasks) < scene.minimums).any():
         progress("Meeting the districts' minimums", 0.4)
-        broad, best = search(scene, bound=True)
+        best = search(scene, bound=True)
         free_rides, rides = rides, _central_rides(scene, best)
         cost = max(free_rides.mean() - rides.mean(), 0)
     progress("Counting the rides", 0.8)
-    model, days = scene.model, range(_UNSEEN_DAYS, _UNSEEN_DAYS + len(rides) // 3)
     outer = [
-        rides_by_task(scene, best.rounds, [reading], days).sum(axis=1).mean()
-        for reading in (model.patient, model.impatient)
+        _rides(best, [reading], len(rides) // 3).mean()
+        for reading in (scene.model.patient, scene.model.impatient)
     ]
     estimates = [*outer, rides[::2].mean(), rides[1::2].mean()]
     routes = tuple(_routes(scene, best))
@@ -67,7 +69,7 @@ def plan_shift(scene: Scene, progress: Progress = silent) -> ShiftPlan:
         rides_gained=float(rides.mean()),
         rides_low=float(min(estimates)),
         rides_high=float(max(estimates)),
-        curve=_curve(scene, broad, hours, float(rides.mean())),
+        curve=_curve(scene, best, hours, float(rides.mean())),
         minimums=minimums,
         minimums_cost_rides=float(cost),
     )
@@ -75,9 +77,13 @@ def plan_shift(scene: Scene, progress: Progress = silent) -> ShiftPlan:
 
 def _central_rides(scene: Scene, solution: Solution) -> FloatArray:
     """A total for each day; the two central readings take turns."""
-    readings = central_readings(scene.futures)
-    days = range(_UNSEEN_DAYS, _UNSEEN_DAYS + 3 * days_for(scene, readings))
-    return rides_by_task(scene, solution.rounds, readings, days).sum(axis=1)
+    return _rides(solution, central_readings(scene.futures), days_for(scene))
+
+
+def _rides(solution: Solution, readings: Sequence[Reading], days: int) -> FloatArray:
+    worths, unseen = solution.worths, range(_UNSEEN_DAYS, _UNSEEN_DAYS + days)
+    played = rides_by_task(worths.scene, solution.rounds, readings, unseen).sum(axis=1)
+    return played + worths.battery_rides(solution.tasks)
 
 
 def _routes(scene: Scene, solution: Solution) -> Iterator[Route]:
@@ -134,17 +140,20 @@ def _minimums(scene: Scene, tasks: list[Task]) -> pd.DataFrame:
     return table[table["minimum"] > 0].reset_index(drop=True)
 
 
-def _curve(scene: Scene, broad: Solution, van_hours: float, rides: float) -> pd.DataFrame:
-    problem, request = broad.problem, scene.request
-    prizes = np.array([task.rides for task in broad.offered])
-    scale = rides / max(prizes[flat(broad.tours)].sum(), 1e-9) if rides > 0 else 1
+def _curve(scene: Scene, best: Solution, van_hours: float, rides: float) -> pd.DataFrame:
+    problem, request = best.problem, scene.request
+
+    def expected(tours: Tours) -> float:
+        return problem.prize(tours) - sum(best.offered[task].bonus for task in flat(tours))
+
+    scale = rides / max(expected(best.tours), 1e-9) if rides > 0 else 1
     longest = max(crew.minutes for crew in problem.crews)
     rows = [(request.minutes - longest, 0.0, 0.0), (request.minutes, van_hours, rides)]
     for share in OTHER_SHIFTS if longest > 0 else ():
         other = with_minutes(problem, [share * crew.minutes for crew in problem.crews])
-        tours = solve(other, broad.tours, rounds=1, attempts=12, polish=False)
+        tours = solve(other, best.tours, CURVE_EFFORT)
         hours = sum(other.minutes(van, tour) for van, tour in enumerate(tours) if tour) / 60
-        won = min(scale, 1.5) * prizes[flat(tours)].sum()
+        won = min(scale, 1.5) * expected(tours)
         minutes = request.minutes + (share - 1) * longest
         rows.append((minutes, hours, min(won, rides) if share < 1 else max(won, rides)))
     curve = pd.DataFrame(sorted(rows), columns=["shift_minutes", "van_hours", "rides"])

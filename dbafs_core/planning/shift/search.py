@@ -1,63 +1,96 @@
-"""Finds the tours: once among tasks from the whole city, then again among those along them."""
+"""Finds the tours: it drafts them, plays the day with the draft, and drafts them again."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from dbafs_core.planning.rentals.model import Reading
+from dbafs_core.planning.rebalancing.itinerary import legs_between
+from dbafs_core.planning.rentals.slots import STEP_MINUTES
 from dbafs_core.planning.shift.appraisal import central_readings
-from dbafs_core.planning.shift.candidates import Proposals
+from dbafs_core.planning.shift.candidates import Candidates
 from dbafs_core.planning.shift.scene import Scene
-from dbafs_core.planning.shift.solver import solve
-from dbafs_core.planning.shift.tasks import Task, pose, rides_by_task, timed
-from dbafs_core.planning.shift.tours import TourProblem, Tours
+from dbafs_core.planning.shift.solver import polished, solve
+from dbafs_core.planning.shift.tasks import WORK, Rounds, Task, timed
+from dbafs_core.planning.shift.tours import Crew, TourProblem, Tours, Work
+from dbafs_core.planning.shift.worths import Worths
 
-FIRST_ROUNDS, SECOND_ROUNDS = 5, 3
-WISHES_PER_APPRAISAL, FEWEST_DAYS, MOST_DAYS = 130_000, 6, 48
+FRESH_STARTS = 3
+WISHES_PER_APPRAISAL, FEWEST_DAYS, MOST_DAYS = 600_000, 16, 200
 """A large city is played out fewer times, each of which says more."""
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`tours` hold numbers of the `offered` tasks, and `rounds` those tasks with their times."""
+    """`tours` hold numbers of the `offered` tasks."""
 
+    worths: Worths
     offered: list[Task]
     problem: TourProblem
     tours: Tours
-    rounds: list[list[Task]]
+
+    @cached_property
+    def rounds(self) -> Rounds:
+        return timed(self.worths.scene, self.offered, self.problem, self.tours)
 
     @property
     def tasks(self) -> list[Task]:
         return [task for own in self.rounds for task in own]
 
 
-def days_for(scene: Scene, readings: tuple[Reading, ...]) -> int:
+def days_for(scene: Scene) -> int:
     """How many days one appraisal plays: an even number, so that both readings get half."""
-    wishes = np.mean([scene.futures.wishes_a_day(each) for each in readings])
+    futures = scene.futures
+    wishes = np.mean([futures.wishes_by_spot(each).sum() for each in central_readings(futures)])
     return 2 * int(np.clip(WISHES_PER_APPRAISAL / (wishes + 1), FEWEST_DAYS, MOST_DAYS) / 2)
 
 
-def search(scene: Scene, bound: bool) -> tuple[Solution, Solution]:
-    """The first solution, whose tasks cover the city, and the second."""
-    readings = central_readings(scene.futures)
-    days = days_for(scene, readings)
-    first = _solved(scene, Proposals(scene, [], bound).add_rounds(FIRST_ROUNDS, days, 0))
-    if not first.tasks:
-        return first, first
-    # Fresh days correct the prizes of the chosen tasks, which were chosen partly for their luck.
-    rides = rides_by_task(scene, first.rounds, readings, range(1000, 1000 + 2 * days)).mean(axis=0)
-    losses = {task.vehicle.row: task.rides for task in first.tasks if task.action == "collect"}
-    kept = []
-    for task, net in zip(first.tasks, rides, strict=True):
-        fresh = {"drop": net - losses.get(task.vehicle.row, 0), "swap": net}
-        kept.append(replace(task, rides=(task.rides + fresh.get(task.action, task.rides)) / 2))
-    ends = np.cumsum([len(own) for own in first.rounds])
-    start = [each.tolist() for each in np.split(np.arange(len(kept)), ends[:-1])]
-    tasks = Proposals(scene, kept, bound).add_rounds(SECOND_ROUNDS, days, 2000)
-    return first, _solved(scene, tasks, start)
+def search(scene: Scene, bound: bool) -> Solution:
+    """With `bound`, the tours work towards the districts' minimums."""
+    days = days_for(scene)
+    draft = _drafted(Worths.of(scene, range(days)), [[] for _ in scene.vans], bound)
+    final = _drafted(draft.worths.revised(draft.tasks, range(days, 2 * days)), draft.rounds, bound)
+    return replace(final, tours=polished(final.problem, final.tours))
 
 
-def _solved(scene: Scene, tasks: list[Task], start: Tours | None = None) -> Solution:
-    problem = pose(scene, tasks)
-    tours = solve(problem, start)
-    return Solution(tasks, problem, tours, timed(scene, tasks, problem, tours))
+def _drafted(worths: Worths, rounds: Rounds, bound: bool) -> Solution:
+    tasks = Candidates(worths, rounds, bound).tasks()
+    problem = _pose(worths, tasks)
+    if any(rounds):
+        ends = np.cumsum([len(own) for own in rounds])
+        kept = [each.tolist() for each in np.split(np.arange(ends[-1]), ends[:-1])]
+        return Solution(worths, tasks, problem, solve(problem, kept))
+    # Which parts of the city the vans go to hardly changes later, so several are tried.
+    starts = (solve(problem, effort=0.5, seed=seed) for seed in range(FRESH_STARTS))
+    return Solution(worths, tasks, problem, max(starts, key=problem.value))
+
+
+def _pose(worths: Worths, tasks: list[Task]) -> TourProblem:
+    scene, request = worths.scene, worths.scene.request
+    places = [*(task.place for task in tasks), *(van.place for van in scene.vans), scene.depot]
+    work = np.array([WORK[task.action] for task in tasks], dtype=np.int64)
+    crews = (
+        Crew(
+            start=len(tasks) + number,
+            minutes=request.minutes - van.minutes,
+            load=len(van.aboard),
+            batteries=van.batteries,
+            waits_minutes=max(van.minutes - request.elapsed_minutes, 0),
+        )
+        for number, van in enumerate(scene.vans)
+    )
+    return TourProblem(
+        work=work,
+        prizes=worths.rides(tasks) + [task.bonus for task in tasks],
+        moment_minutes=STEP_MINUTES,
+        overlap=worths.overlap(tasks),
+        task_minutes=np.where(
+            work == Work.SWAP, request.minutes_per_swap, request.vans.minutes_per_vehicle
+        ),
+        drive_minutes=legs_between(scene.situation.roads, places).minutes,
+        crews=tuple(crews),
+        capacity=request.vans.capacity,
+        most_drops=max(
+            request.moves - scene.done_count("drop"), sum(len(van.aboard) for van in scene.vans)
+        ),
+    )

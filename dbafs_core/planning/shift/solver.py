@@ -1,4 +1,4 @@
-"""Chooses tasks and their order together: OR-Tools improves the tours that insertion proposes.
+"""Chooses tasks and their order together: insertion proposes tours, and OR-Tools shortens them.
 
 Every search is limited by counts, never by time, so that a plan is the same on any machine.
 """
@@ -7,55 +7,34 @@ from dataclasses import replace
 
 import numpy as np
 
-from dbafs_core.planning.shift.insertion import balanced, filled, ruined
+from dbafs_core.planning.shift.insertion import Draft, Rules, anneal
 from dbafs_core.planning.shift.tours import PRIZE_PER_MINUTE, TourProblem, Tours, Work, flat
 
+ATTEMPTS_PER_VAN, MOST_LOOKS = 1500, 40_000_000
+"""An attempt looks at each task on each leg, so long tours among many tasks get fewer."""
+
+USUAL_LEG_MINUTES = 4
+HEAT_MINUTES, POLISHING_HEAT_MINUTES = 1.5, 0.5
 SOLUTION_LIMIT = 150
-OPERATORS = ["relocate", "exchange", "cross", "two_opt", "or_opt", "swap_active"]
-"""Of OR-Tools. Those that add tasks or rebuild tours take a hundred times as long, for no gain."""
+OPERATORS = ["relocate", "exchange", "cross", "two_opt", "or_opt"]
+"""Of OR-Tools. Those that rebuild tours take a hundred times as long, for no gain."""
 
-TOLERATED_LOSS = 0.03
-"""Of a tour's prize, at first: accepting a worse one lets the search leave a dead end."""
-
-_TICKS_PER_MINUTE, _POINTS_PER_PRIZE = 600, 1_000_000
+_TICKS_PER_MINUTE = 600
 
 
 def solve(
-    problem: TourProblem,
-    start: Tours | None = None,
-    rounds: int = 6,
-    attempts: int = 30,
-    polish: bool = True,
+    problem: TourProblem, start: Tours | None = None, effort: float = 1, seed: int = 0
 ) -> Tours:
-    """The best tours found in `rounds` of so many `attempts` each, from `start` if it is given.
+    """The best tours found, from `start` if it is given. Tours that are too long are cut."""
+    return _annealed(problem, start or [[] for _ in problem.crews], effort, HEAT_MINUTES, seed)
 
-    Without `polish`, OR-Tools is left out, which is quicker and a little worse.
-    """
-    random = np.random.default_rng(0)
-    best: Tours = [[] for _ in problem.crews]
-    if not len(problem.work):
-        return best
-    if start is not None:
-        best = [_cut_to_fit(problem, van, tour) for van, tour in enumerate(start)]
-    for number in range(rounds):
-        current, value, best_value = best, problem.value(best), problem.value(best)
-        for attempt in range(attempts):
-            price = _price_per_minute(problem, current) * random.uniform(0.3, 1.5)
-            tried = filled(problem, ruined(problem, current, random), random, price)
-            heat = TOLERATED_LOSS * (1 - attempt / attempts) / (1 + number) / len(best)
-            tried_value = problem.value(tried)
-            if tried_value > value - heat * _plain_prize(problem, current) and problem.allows(
-                tried
-            ):
-                current, value = tried, tried_value
-                if value > best_value:
-                    best, best_value = current, value
-        # Time has a price, so that OR-Tools trades a little prize for room to add more.
-        for price in (0.5 * _price_per_minute(problem, best), PRIZE_PER_MINUTE) if polish else ():
-            improved = _improved(problem, best, price)
-            refills = [filled(problem, improved, random, price) for _ in range(3)]
-            best = max(filter(problem.allows, [best, improved, *refills]), key=problem.value)
-    return best
+
+def polished(problem: TourProblem, tours: Tours) -> Tours:
+    """With the same tasks in their quickest order, and more in the time saved, if that wins."""
+    if not flat(tours):
+        return tours
+    refilled = _annealed(problem, _shortened(problem, tours), 0.3, POLISHING_HEAT_MINUTES, 0)
+    return max(tours, refilled, key=problem.value)
 
 
 def with_minutes(problem: TourProblem, minutes: list[float]) -> TourProblem:
@@ -64,62 +43,81 @@ def with_minutes(problem: TourProblem, minutes: list[float]) -> TourProblem:
     return replace(problem, crews=tuple(crews))
 
 
-def _plain_prize(problem: TourProblem, tours: Tours) -> float:
-    """Without the bonuses of tasks that have to be done."""
-    return max(float(np.minimum(problem.prizes[flat(tours)], 4).sum()), 0.0)
+def _annealed(
+    problem: TourProblem, start: Tours, effort: float, heat_minutes: float, seed: int
+) -> Tours:
+    vans, tasks = len(problem.crews), len(problem.work)
+    legs = 1 + max(0, *(crew.minutes for crew in problem.crews)) / USUAL_LEG_MINUTES
+    attempts = effort * min(ATTEMPTS_PER_VAN * vans, MOST_LOOKS / (legs * tasks + 1))
+    best, current, tried = (_draft(problem, start) for _ in range(3))
+    anneal(_rules(problem), (best, current, tried), vans + int(attempts), heat_minutes, seed)
+    return [tour[:length].tolist() for tour, length in zip(best.tours, best.lengths, strict=True)]
 
 
-def _price_per_minute(problem: TourProblem, tours: Tours) -> float:
-    minutes = sum(problem.minutes(van, tour) for van, tour in enumerate(tours))
-    return (_plain_prize(problem, tours) + 1) / (minutes + 10)
+def _rules(problem: TourProblem) -> Rules:
+    start, minutes, load, batteries, waits_minutes = np.array(problem.crews, float).T.copy()
+    return Rules(
+        work=problem.work,
+        loading=problem.loading,
+        prizes=np.ascontiguousarray(problem.prizes, float),
+        overlap=np.ascontiguousarray(problem.overlap, float),
+        task_minutes=problem.task_minutes.astype(float),
+        drive_minutes=np.ascontiguousarray(problem.drive_minutes, float),
+        inbound_minutes=np.ascontiguousarray(problem.drive_minutes.T, float),
+        start=start.astype(np.int64),
+        minutes=minutes,
+        load=load.astype(np.int64),
+        batteries=batteries.astype(np.int64),
+        waits_minutes=waits_minutes,
+        capacity=int(problem.capacity),
+        most_drops=int(problem.most_drops),
+        moment_minutes=float(problem.moment_minutes),
+        least_prize_per_minute=PRIZE_PER_MINUTE,
+    )
 
 
-def _cut_to_fit(problem: TourProblem, van: int, tour: list[int]) -> list[int]:
-    tour = balanced(problem, van, tour)
-    while tour and problem.minutes(van, tour) > problem.crews[van].minutes:
-        tour = balanced(problem, van, tour[:-1])
-    return tour
+def _draft(problem: TourProblem, tours: Tours) -> Draft:
+    rows = np.zeros((len(tours), len(problem.work)), np.int64)
+    for row, tour in zip(rows, tours, strict=True):
+        row[: len(tour)] = tour
+    taken = np.isin(np.arange(len(problem.work)), flat(tours))
+    lengths = np.array([len(tour) for tour in tours], np.int64)
+    return Draft(rows, lengths, taken, problem.overlap[taken].sum(axis=0))
 
 
-def _improved(problem: TourProblem, tours: Tours, price_per_minute: float) -> Tours:
-    """OR-Tools' local search, which reorders tasks, exchanges them and passes them between vans."""
+def _shortened(problem: TourProblem, tours: Tours) -> Tours:
+    """OR-Tools' local search, which reorders the tasks and passes them between vans."""
     from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 
-    places, tasks, vans = len(problem.drive_minutes), len(problem.work), len(tours)
-    starts = [crew.start for crew in problem.crews]
-    manager = pywrapcp.RoutingIndexManager(places, vans, starts, [places - 1] * vans)
+    tasks, crews, vans = flat(tours), problem.crews, len(tours)
+    places = [*tasks, *(crew.start for crew in crews), len(problem.drive_minutes) - 1]
+    starts = list(range(len(tasks), len(tasks) + vans))
+    manager = pywrapcp.RoutingIndexManager(len(places), vans, starts, [len(places) - 1] * vans)
     model = pywrapcp.RoutingModel(manager)
 
     def by_place(values: np.ndarray) -> np.ndarray:
-        return np.pad(values, (0, places - tasks))
+        return np.pad(values[tasks], (0, vans + 1))
 
     def counter(values: np.ndarray) -> int:
         return model.RegisterUnaryTransitVector(by_place(values.astype(int)).tolist())
 
-    minutes = problem.drive_minutes + by_place(problem.task_minutes)[:, None]
-    # A prize becomes a cost of leaving the task out, and a loss one of doing it.
-    costs = price_per_minute * minutes + by_place(np.maximum(-problem.prizes, 0))[:, None]
-    points = np.rint(_POINTS_PER_PRIZE * costs).astype(int).tolist()
-    model.SetArcCostEvaluatorOfAllVehicles(model.RegisterTransitMatrix(points))
-    for task, prize in enumerate(problem.prizes):
-        model.AddDisjunction([manager.NodeToIndex(task)], int(_POINTS_PER_PRIZE * max(prize, 0)))
-    ticks = np.ceil(_TICKS_PER_MINUTE * minutes).astype(int)
-    limits = []
-    for van, (crew, tour) in enumerate(zip(problem.crews, tours, strict=True)):
-        path = problem.path(van, tour)
-        limits.append(int(max(_TICKS_PER_MINUTE * crew.minutes, ticks[path[:-1], path[1:]].sum())))
+    minutes = problem.drive_minutes[np.ix_(places, places)]
+    minutes = minutes + by_place(problem.task_minutes)[:, None]
+    # Rounded down, so that the given tours fit. A tour that then overruns is cut when it is filled.
+    ticks = model.RegisterTransitMatrix((_TICKS_PER_MINUTE * minutes).astype(int).tolist())
+    model.SetArcCostEvaluatorOfAllVehicles(ticks)
+    limits = [
+        int(_TICKS_PER_MINUTE * max(crew.minutes, problem.minutes(van, []))) + 1
+        for van, crew in enumerate(crews)
+    ]
     add = model.AddDimensionWithVehicleCapacity
-    add(model.RegisterTransitMatrix(ticks.tolist()), 0, limits, True, "time")
-    add(counter(problem.work == Work.SWAP), 0, [c.batteries for c in problem.crews], True, "swaps")
+    add(ticks, 0, limits, True, "time")
+    add(counter(problem.work == Work.SWAP), 0, [crew.batteries for crew in crews], True, "swaps")
     add(counter(problem.loading), 0, [problem.capacity] * vans, False, "load")
     load = model.GetDimensionOrDie("load")
-    for van, crew in enumerate(problem.crews):
+    for van, crew in enumerate(crews):
         load.CumulVar(model.Start(van)).SetValue(crew.load)
         load.CumulVar(model.End(van)).SetMax(crew.load)
-    drops = np.flatnonzero(problem.work == Work.DROP).tolist()
-    if problem.most_drops < len(drops):
-        made = [model.ActiveVar(manager.NodeToIndex(task)) for task in drops]
-        model.solver().Add(model.solver().Sum(made) <= problem.most_drops)
 
     parameters = pywrapcp.DefaultRoutingSearchParameters()
     parameters.local_search_metaheuristic = (
@@ -131,15 +129,15 @@ def _improved(problem: TourProblem, tours: Tours, price_per_minute: float) -> To
         wanted = field.name.removeprefix("use_") in OPERATORS
         setattr(operators, field.name, pywrapcp.BOOL_TRUE if wanted else pywrapcp.BOOL_FALSE)
     model.CloseModelWithParameters(parameters)
-    indices = [[manager.NodeToIndex(task) for task in tour] for tour in tours]
+    indices = [[manager.NodeToIndex(tasks.index(task)) for task in tour] for tour in tours]
     start = model.ReadAssignmentFromRoutes(indices, True)
     solution = start and model.SolveFromAssignmentWithParameters(start, parameters)
     if solution is None:
         return tours
-    improved: Tours = [[] for _ in tours]
-    for van, tour in enumerate(improved):
+    shortened: Tours = [[] for _ in tours]
+    for van, tour in enumerate(shortened):
         index = solution.Value(model.NextVar(model.Start(van)))
         while not model.IsEnd(index):
-            tour.append(manager.IndexToNode(index))
+            tour.append(tasks[manager.IndexToNode(index)])
             index = solution.Value(model.NextVar(index))
-    return improved
+    return shortened

@@ -23,12 +23,13 @@ class Work(IntEnum):
 
 
 class Crew(NamedTuple):
-    """A van at place `start`, with the minutes that it has left and what it has aboard."""
+    """A van that leaves place `start` after `waits_minutes`, with the `minutes` then left."""
 
     start: int
     minutes: float
     load: int = 0
     batteries: int = 0
+    waits_minutes: float = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +37,19 @@ class TourProblem:
     """Tasks are the first places of `drive_minutes`, and the depot is the last.
 
     Any collected vehicle serves any drop. A van ends at the depot, with no more aboard than it had.
+
+    Attributes
+    ----------
+    prizes
+        Shape (moments, tasks), for two or more moments that lie `moment_minutes` apart.
+    overlap
+        What two tasks win less together than each alone. It is symmetric, with a zero diagonal.
     """
 
     work: IntArray
     prizes: FloatArray
+    moment_minutes: float
+    overlap: FloatArray
     task_minutes: FloatArray
     drive_minutes: FloatArray
     crews: tuple[Crew, ...]
@@ -57,31 +67,23 @@ class TourProblem:
         path = self.path(van, tour)
         return float(self.drive_minutes[path[:-1], path[1:]].sum() + self.task_minutes[tour].sum())
 
-    def loads(self, van: int, tour: list[int]) -> IntArray:
-        """On each leg."""
-        return self.crews[van].load + np.append(0, self.loading[tour].cumsum())
+    def arrival_minutes(self, van: int, tour: list[int]) -> FloatArray:
+        """At each task, from when the van leaves."""
+        handling = self.task_minutes[tour]
+        return (self.drive_minutes[self.path(van, tour)[:-2], tour] + handling).cumsum() - handling
 
-    def count(self, work: Work, tasks: list[int]) -> int:
-        return int(np.sum(self.work[tasks] == work))
+    def prize(self, tours: Tours) -> float:
+        moments, tasks = self.moment_minutes * np.arange(len(self.prizes)), flat(tours)
+        alone = sum(
+            np.interp(crew.waits_minutes + minutes, moments, self.prizes[:, task])
+            for van, (crew, tour) in enumerate(zip(self.crews, tours, strict=True))
+            for task, minutes in zip(tour, self.arrival_minutes(van, tour), strict=True)
+        )
+        return float(alone - self.overlap[np.ix_(tasks, tasks)].sum() / 2)
 
     def value(self, tours: Tours) -> float:
         minutes = sum(self.minutes(van, tour) for van, tour in enumerate(tours))
-        return float(self.prizes[flat(tours)].sum() - PRIZE_PER_MINUTE * minutes)
-
-    def allows(self, tours: Tours) -> bool:
-        """A van that is already late may still drive home."""
-        tasks = flat(tours)
-        if len(set(tasks)) < len(tasks) or self.count(Work.DROP, tasks) > self.most_drops:
-            return False
-        return all(
-            self.minutes(van, tour) <= crew.minutes
-            and self.count(Work.SWAP, tour) <= crew.batteries
-            and (loads := self.loads(van, tour)).min() >= 0
-            and loads.max() <= self.capacity
-            and loads[-1] <= crew.load
-            for van, (crew, tour) in enumerate(zip(self.crews, tours, strict=True))
-            if tour
-        )
+        return self.prize(tours) - PRIZE_PER_MINUTE * minutes
 
 
 def flat(tours: Tours) -> list[int]:

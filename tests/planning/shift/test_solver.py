@@ -12,11 +12,11 @@ def test_small_cases_come_out_as_by_brute_force(seed):
 
 
 def test_the_same_problem_gets_the_same_tours():
-    assert solve(random_tours(1), rounds=2) == solve(random_tours(1), rounds=2)
+    assert solve(random_tours(1)) == solve(random_tours(1))
 
 
 def test_a_van_with_no_time_or_nothing_to_win_stays_idle():
     problem = random_tours(0)
-    assert solve(problem, rounds=1) != [[]]
-    assert solve(with_minutes(problem, [-5]), rounds=1) == [[]]
-    assert solve(replace(problem, prizes=problem.prizes - 3), rounds=1) == [[]]
+    assert solve(problem) != [[]]
+    assert solve(with_minutes(problem, [-5])) == [[]]
+    assert solve(replace(problem, prizes=problem.prizes - 3)) == [[]]

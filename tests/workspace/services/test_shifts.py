@@ -3,7 +3,6 @@
 import json
 from collections import Counter
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -28,8 +27,7 @@ MINUTES = 45
 @pytest.fixture(scope="module", autouse=True)
 def quicker_search():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "MOST_DAYS", 20)
-        patch.setattr(search, "solve", partial(search.solve, rounds=2, attempts=15))
+        patch.setattr(search, "MOST_DAYS", 60)
         yield
 
 
