@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.arrays import BoolArray, FloatArray, IntArray
+from dbafs_core.clock import MINUTES_PER_DAY
 from dbafs_core.planning.rentals.appeal import Appeal
 from dbafs_core.planning.rentals.record import Fate, Record, flat_level_pct
 from dbafs_core.planning.rentals.slots import SLOTS, STEP_MINUTES, slot_smoother
@@ -13,6 +14,9 @@ from dbafs_core.planning.rentals.spots import Spots
 
 LOW_PCT = 15
 """Above the level at which vehicles go flat: those within it show when crews come."""
+
+HABITUAL_SHARE = 0.25
+"""Of the days: a feed that pauses at one hour on so many will do so again."""
 
 USUAL_DRAIN_PCT = 7.0
 _EITHER_DAY = slot_smoother(0.2, 0.02)
@@ -58,7 +62,7 @@ def learn_routine(
         np.maximum(record.hours, (record.hours == 0) * STEP_MINUTES / 60)[step],
         slots[step],
     )
-    removed = record.fate[rows] == Fate.REMOVED
+    removed = (record.fate[rows] == Fate.REMOVED) & ~_outages(record, slots)[step]
     removed_per_hour = _per_hour(slot, removed, hours)
     near = spots.smoother(300)
     seen, due = (
@@ -88,6 +92,15 @@ def learn_routine(
         flat_pct=flat_pct,
         drain_pct=_drain_pct(record, new) if np.isfinite(flat_pct) else np.nan,
     )
+
+
+def _outages(record: Record, slots: IntArray) -> BoolArray:
+    """The steps before a gap that is no habit. Riders took what vanished in it, as on any day."""
+    gap = (record.hours == 0) & (np.append(np.diff(record.minutes), 0) > 2 * STEP_MINUTES)
+    hour, days = slots % 24, np.ptp(record.minutes) / MINUTES_PER_DAY
+    by_hour = np.bincount(hour[gap], minlength=24)
+    about_then = by_hour + np.roll(by_hour, 1) + np.roll(by_hour, -1)
+    return gap & (about_then[hour] < HABITUAL_SHARE * days)
 
 
 def _per_hour(slot: IntArray, happened: np.ndarray, hours: FloatArray) -> FloatArray:

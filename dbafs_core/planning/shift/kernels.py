@@ -15,7 +15,7 @@ from dbafs_core.compiled import kernel
 from dbafs_core.planning.rentals.spots import Reach
 
 NEVER = 10_000
-RIDE_STEPS = 2
+RIDE_STEPS = 1
 _NEGLIGIBLE = 0.004
 
 
