@@ -1,8 +1,11 @@
 """Shift plans and lost demand in simulated towns, where the truth is known.
 
-The planner sees only the snapshots. Run as `python -m benchmarks.shifts [TOWN ...]`.
+The planners see only the snapshots. Run as `python -m benchmarks.shifts [TOWN ...]`, in a clone
+that has release 1.0: its plan is the rival.
 """
 
+import json
+import subprocess
 import sys
 import tempfile
 from dataclasses import replace
@@ -11,8 +14,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from benchmarks.harness import Row
+from benchmarks.ingest import _release
 from dbafs_core import Workspace
 from dbafs_core.geography.roads import StraightRoads
 from dbafs_core.planning.shift.plan import ShiftPlan
@@ -21,7 +26,34 @@ from dbafs_core.simulation.towns import HELD_OUT, SCENARIOS
 from dbafs_core.simulation.trial import rides_won
 
 HOURS_INTO_THE_LAST_DAY = 6, 10, 14, 19
-MOVES, BATTERIES, DAYS_LIVED = 15, 20, 30
+MOVES, BATTERIES, DAYS_LIVED = 15, 20, 60
+
+
+class Released:
+    """A workspace of release 1.0, which that release's own code runs."""
+
+    def __init__(self, scratch: Path, scenario: Scenario) -> None:
+        if (source := _release(scratch)) is None:
+            raise SystemExit("This benchmark needs a git clone that has release 1.0.")
+        self._source, self._scratch, area = source, scratch, scratch / "area.geojson"
+        area.write_text(shapely.to_geojson(scenario.area))
+        self._run("init", "--timezone", scenario.timezone, "--area", area)
+
+    def add(self, positions: pd.DataFrame) -> None:
+        path = self._scratch / f"positions-{positions['time'].max():%d-%H}.parquet"
+        positions.to_parquet(path)
+        self._run("ingest", path)
+
+    def plan(self) -> dict[str, Any]:
+        return self._run("plan", "--moves", MOVES)
+
+    def _run(self, *arguments: object) -> dict[str, Any]:
+        command = [*map(str, arguments), "-w", str(self._scratch / "released"), "--json"]
+        module = [sys.executable, "-m", "dbafs_core"]
+        done = subprocess.run([*module, *command], cwd=self._source, capture_output=True)
+        if done.returncode:
+            raise SystemExit(f"Release 1.0 failed: {done.stderr.decode()}")
+        return json.loads(done.stdout)
 
 
 def emptiest_first(workspace: Workspace, plan: ShiftPlan) -> list[dict[str, Any]]:
@@ -59,14 +91,22 @@ def emptiest_first(workspace: Workspace, plan: ShiftPlan) -> list[dict[str, Any]
     ]
 
 
-def trial(workspace: Workspace, simulation: Simulation, with_swaps: bool) -> dict[str, float]:
-    """Both kinds of plan with the same van time, and swaps by either rule."""
+def trial(
+    workspace: Workspace, released: dict[str, Any], simulation: Simulation, with_swaps: bool
+) -> dict[str, float]:
+    """A shift with the van time of the `released` plan, today's `--moves`, and both swap rules."""
     planning, walk = workspace.planning, workspace.planning.plan(MOVES)
-    minutes = 60 * walk.van_hours / walk.request.vans.count
+    minutes = sum(route["minutes"] for route in released["routes"]) / walk.request.vans.count
     # A period in common lets the plans share what they know of the fleet.
     shift = planning.shift_plan(minutes, at=walk.period.start)
-    plans = {"walk": walk.as_json()["stops"], "shift": shift.as_json()["stops"]}
+    plans = {
+        "shift": shift.as_json()["stops"],
+        "released": released["stops"],
+        "walk": walk.as_json()["stops"],
+    }
     found = {
+        "minutes": minutes,
+        "walk_minutes": 60 * walk.van_hours / walk.request.vans.count,
         "promised": shift.rides_gained,
         "overrun": max(r.minutes for r in shift.routes) - minutes,
     }
@@ -80,31 +120,38 @@ def trial(workspace: Workspace, simulation: Simulation, with_swaps: bool) -> dic
 
 
 def town_rows(name: str, scenario: Scenario, folder: Path) -> list[Row]:
-    workspace = Workspace.create(folder, scenario.timezone)
+    workspace = Workspace.create(folder / "today", scenario.timezone)
     workspace.configure(city={"simulated": True}, compute={"workers": 1})
     workspace.city.set_area(scenario.area)
     simulation, polls = Simulation(replace(scenario, days=22)), scenario.polls
     last_day = polls[-1].tz_convert(scenario.timezone).normalize() - pd.Timedelta(days=1)
-    trials = []
+    released, trials = Released(folder, scenario), []
     for hours in HOURS_INTO_THE_LAST_DAY:
-        workspace.city.store.snapshots.add(
-            simulation.positions(last_day + pd.Timedelta(hours=hours))
-        )
-        trials.append(trial(workspace, simulation, with_swaps=hours in (10, 19)))
-    print(name, pd.DataFrame(trials).round(1), sep="\n", file=sys.stderr)
+        positions = list(simulation.positions(last_day + pd.Timedelta(hours=hours)))
+        workspace.city.store.snapshots.add(positions)
+        released.add(pd.concat(positions))
+        trials.append(trial(workspace, released.plan(), simulation, with_swaps=hours in (10, 19)))
+    print(name, pd.DataFrame(trials).round(1).to_string(), sep="\n", file=sys.stderr)
     table, unmet = pd.DataFrame(trials), workspace.planning.unmet()
     mean, name = table.mean(), f"{name}{' (held out)' * (name == HELD_OUT)}, simulated"
     seen = (simulation.scenario.polls > unmet.start) & (simulation.scenario.polls <= unmet.end)
     lost = 1 - simulation.ridden[seen].sum() / simulation.wished[seen].sum()
     low, high = unmet.lost_share_low, unmet.lost_share_high
-    lead, promise = mean["shift"] / mean["walk"] - 1, mean["promised"] / mean["shift"] - 1
+    lead, promise = mean["shift"] / mean["released"] - 1, mean["promised"] / mean["shift"] - 1
     error = np.sqrt((table["error"] ** 2).sum()) / len(table)
     rows = [
         Row(
             f"{name}: rides won by a shift plan",
-            f"{mean['shift']:.1f} against {mean['walk']:.1f} (± {2 * error:.1f}): {lead:+.0%}",
-            "20% more than by the shortest walk, in time",
+            f"{mean['shift']:.1f} against {mean['released']:.1f} (± {2 * error:.1f}): {lead:+.0%}",
+            "20% more than by release 1.0, in time",
             bool(lead >= 0.2 and table["overrun"].max() <= 0),
+        ),
+        Row(
+            f"{name}: rides won by today's `--moves {MOVES}`",
+            f"{mean['walk']:.1f} in {mean['walk_minutes']:.0f} minutes a van, against 1.0's "
+            f"{mean['minutes']:.0f}; the shift's lead is {mean['shift'] / mean['walk'] - 1:+.0%}",
+            "no fewer than by release 1.0",
+            bool(mean["walk"] >= mean["released"]),
         ),
         Row(
             f"{name}: rides promised",
@@ -120,11 +167,12 @@ def town_rows(name: str, scenario: Scenario, folder: Path) -> list[Row]:
         ),
     ]
     if "swaps" in mean:
-        measured = "{swaps:.1f} ({swaps_promised:.1f} promised) against {emptiest:.1f}".format(
-            **mean
-        )
+        measured = "{swaps:.1f} against {emptiest:.1f}".format(**mean)
         met = bool(mean["swaps"] > mean["emptiest"])
         rows.append(Row(f"{name}: rides won by swaps", measured, "more than emptiest first", met))
+        promise = mean["swaps_promised"] / mean["swaps"] - 1
+        measured, met = f"{mean['swaps_promised']:.1f}: {promise:+.0%}", bool(abs(promise) <= 0.3)
+        rows.append(Row(f"{name}: rides promised for swaps", measured, "within 30%", met))
     return rows
 
 
