@@ -1,7 +1,7 @@
 """What one more or one less vehicle, or a full battery, is worth in rides over the next day."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -75,10 +75,14 @@ class Appraisal:
 def appraise(futures: Futures, changes: Sequence[Change], days: range) -> Appraisal:
     """With these changes made. Each number of `days` seeds one."""
     readings, count = central_readings(futures), len(futures.fleet.spot)
-    played = [futures.play(readings[seed % len(readings)], changes, seed) for seed in days]
+    by_spot, played = np.zeros((futures.kept_steps, len(futures.model.spots), 2)), []
+    for seed in days:
+        day = futures.play(readings[seed % len(readings)], changes, seed)
+        by_spot += day.by_spot
+        played.append(replace(day, by_spot=by_spot))  # a long shift's are too large to keep
     return Appraisal(
         futures=futures,
-        by_spot=np.mean([day.by_spot for day in played], axis=0),
+        by_spot=by_spot / len(days),
         typical=np.mean([day.typical for day in played], axis=0),
         rented_share=np.mean([day.rented_share for day in played], axis=0),
         by_vehicle=np.array([day.by_vehicle[:count, ALL_DAY] for day in played]),

@@ -25,6 +25,7 @@ OTHER_SHIFTS = (0.25, 0.5, 0.75, 1.5, 2.0)
 """Of the time that is left, for the curve of rides against van time."""
 
 CURVE_EFFORT = 0.3
+FEWEST_COUNTED_DAYS, MOST_COUNTED_DAYS = 24, 120
 
 _UNSEEN_DAYS = 10_000
 """Seeds from here on played no part in choosing the tasks, so they do not flatter them."""
@@ -77,7 +78,8 @@ def plan_shift(scene: Scene, progress: Progress = silent) -> ShiftPlan:
 
 def _central_rides(scene: Scene, solution: Solution) -> FloatArray:
     """A total for each day; the two central readings take turns."""
-    return _rides(solution, central_readings(scene.futures), days_for(scene))
+    days = int(np.clip(days_for(scene), FEWEST_COUNTED_DAYS, MOST_COUNTED_DAYS))
+    return _rides(solution, central_readings(scene.futures), days)
 
 
 def _rides(solution: Solution, readings: Sequence[Reading], days: int) -> FloatArray:

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 
+from benchmarks.street_grids import write_grid
 from dbafs_core import DbafsError, Workspace
 from dbafs_core.geography import great_circle_m
 from dbafs_core.geography.parking import Rulebook
@@ -169,3 +170,22 @@ def test_an_operator_moves_its_own_vehicles_and_spares_within_its_own_zones(town
     assert sum(len(stop.vehicles) for stop in plan.stops if stop.action == "load") == 2
     assert all(move.to.lon < TOWN.lon for move in plan.moves)
     assert [stop.place for stop in plan.stops if stop.pinned] == [pin]
+
+
+def test_by_street_the_vans_keep_to_the_roads_and_to_their_time(
+    town, copy_of, simulation, tmp_path
+):
+    city = copy_of(town)
+    write_grid(tmp_path / "grid.osm.pbf", TOWN.lat, TOWN.lon, side=41, block_m=170)
+    city.streets.add(tmp_path / "grid.osm.pbf")
+    plan, roads = city.planning.shift_plan(MINUTES, capacity=4), city.city.roads()
+    assert plan.as_json()["roads"] == "streets"
+    assert len(plan.routes) == 2
+    for route in plan.routes:
+        lat, lon = np.transpose([plan.depot, *(stop.place for stop in route.stops), plan.depot])
+        driving = np.diagonal(roads.legs(lat, lon).minutes, 1).sum()
+        handling = 2 * sum(len(stop.vehicles) for stop in route.stops)
+        assert driving + handling < route.minutes <= MINUTES
+        straight_m = great_circle_m(lat[:-1], lon[:-1], lat[1:], lon[1:]).sum()
+        assert 1000 * route.length_km > 1.1 * straight_m
+    assert rides_won(simulation, [plan.as_json()["stops"]], days=15).mean() > 3
