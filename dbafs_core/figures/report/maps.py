@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import cdist
 
 from dbafs_core.arrays import FloatArray
+from dbafs_core.figures.badges import free_place_near
 from dbafs_core.figures.basemap import BACKDROP_LOOKS
 from dbafs_core.figures.report.canvas import Panel
 from dbafs_core.figures.style import INK, MUTED, metres_in_words
@@ -23,7 +23,7 @@ from dbafs_core.geography import LocalPlane
 from dbafs_core.streets.backdrop import Backdrop
 
 LAND = "#f3f5f7"
-BADGE_IN = 0.125
+BADGE_IN_PER_POINT = 0.024
 _LEGEND_LOOKS: dict[str, dict[str, Any]] = {
     "-": {},
     "--": {"linestyle": "--", "linewidth": 0.8},
@@ -70,17 +70,26 @@ class PrintMap:
         self.axes.plot(*self._plane.to_xy(lat, lon), color=colour, linewidth=1.1, zorder=4)
 
     def badge(
-        self, lat: float, lon: float, text: str, colour: str, *, square: bool = False
+        self,
+        lat: float,
+        lon: float,
+        text: str,
+        colour: str,
+        *,
+        square: bool = False,
+        points: float = 5.5,
     ) -> None:
         """A number on a dot. Squares tell two kinds apart on a printer without colour."""
         shape = "square,pad=0.15" if square else "circle,pad=0.2"
         box = {"boxstyle": shape, "facecolor": colour, "edgecolor": "white", "linewidth": 0.4}
         spot = np.array(self._plane.to_xy(lat, lon))
-        x, y = self._free_place_near(spot)
+        size_m = points * BADGE_IN_PER_POINT * np.ptp(self.axes.get_xlim()) / self._box[2]
+        self._badges_xy.append(free_place_near(spot, self._badges_xy, size_m))
+        x, y = self._badges_xy[-1]
         if (x, y) != tuple(spot):
             self.axes.plot([spot[0], x], [spot[1], y], color=colour, linewidth=0.5, zorder=4)
             self.axes.plot(*spot, ".", color=colour, markersize=3, zorder=4)
-        font: dict[str, Any] = {"size": 5.5, "weight": "bold", "color": "white"}
+        font: dict[str, Any] = {"size": points, "weight": "bold", "color": "white"}
         self.axes.text(
             x, y, text, ha="center", va="center", bbox=box, zorder=5, clip_on=True, **font
         )
@@ -127,16 +136,6 @@ class PrintMap:
                 "transform": self.axes.transAxes,
             }
             self.axes.text(0.995, 0.005, backdrop.credit, size=5.5, bbox=plate, zorder=6, **corner)
-
-    def _free_place_near(self, spot: FloatArray) -> FloatArray:
-        """The first place on a spiral from `spot` where a badge covers no other."""
-        size_m = BADGE_IN * np.ptp(self.axes.get_xlim()) / self._box[2]
-        turns = np.arange(60)
-        around = np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
-        places = spot + 0.45 * size_m * np.sqrt(turns)[:, None] * around
-        apart_m = cdist(places, np.reshape(self._badges_xy, (-1, 2)), "chebyshev")
-        self._badges_xy.append(places[np.argmax((apart_m >= size_m).all(axis=1))])
-        return self._badges_xy[-1]
 
     def _fit(self, bounds: tuple[float, float, float, float]) -> None:
         west, south, east, north = bounds

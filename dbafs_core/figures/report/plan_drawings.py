@@ -41,7 +41,7 @@ def draw_plan(plan: Plan, panel: Panel) -> None:
 
 def draw_round(plan: Plan, route: Route, panel: Panel) -> None:
     view = shapely.multipoints(route.path[:, ::-1])
-    _routes(panel, (0, 0, WIDTH_IN, 3.3), plan, [route], "", view)
+    _routes(panel, (0, 0, WIDTH_IN, 3.3), plan, [route], "", view, badge_points=7.5)
 
 
 def _routes(
@@ -51,6 +51,7 @@ def _routes(
     routes: Sequence[Route],
     title: str,
     view: shapely.Geometry | None = None,
+    badge_points: float = 5.5,
 ) -> None:
     territory = plan.situation.territory
     paper = PrintMap(panel, box, territory.area, territory.plane, title, view)
@@ -65,9 +66,9 @@ def _routes(
         lat, lon = route.path.T
         paper.line(lat, lon, look.van_colour(route.van))
         for stop in route.stops:
-            colour = look.stop_colour(stop)
-            paper.badge(*stop.place, str(stop.number), colour, square=stop.action == "drop")
-    paper.badge(*plan.depot, "D", INK, square=True)
+            colour, square = look.stop_colour(stop), stop.action == "drop"
+            paper.badge(*stop.place, str(stop.number), colour, square=square, points=badge_points)
+    paper.badge(*plan.depot, "D", INK, square=True, points=badge_points)
     vans = [(f"Van {each.van}", look.van_colour(each.van), "-") for each in routes]
     paper.legend(entries + vans[:MOST_VANS_IN_LEGEND])
 

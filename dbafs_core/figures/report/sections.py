@@ -18,6 +18,7 @@ from dbafs_core.planning.rebalancing.situation import Period
 from dbafs_core.planning.shift.plan import ShiftPlan
 from dbafs_core.words import counted
 
+ID_LINE_LETTERS = 32
 TITLES = {
     "data": "The data",
     "clusters": "Clusters",
@@ -114,7 +115,11 @@ def driver_sheet(plan: Plan, route: Route, link_to: Callable[[float, float], str
     """`link_to` gives the address that opens navigation to a latitude and longitude."""
     table, finish = texts.stops_table(route.stops), plan.period.start
     if isinstance(plan, ShiftPlan):
+        # A shift has a set start, and a driver has a clock rather than a stopwatch.
         finish = plan.started + pd.Timedelta(minutes=plan.request.minutes)
+        arrivals = plan.started + pd.to_timedelta([stop.minutes for stop in route.stops], "min")
+        table["After"] = arrivals.round("min").tz_convert(plan.timezone).strftime("%H:%M")
+        table = table.rename(columns={"After": "Arrive"})
     table.insert(0, "Done", "☐")
     if "Place" in table:
         table["Place"] = (table["Place"] + "\n" + table.pop("Position")).str.strip()
@@ -123,7 +128,8 @@ def driver_sheet(plan: Plan, route: Route, link_to: Callable[[float, float], str
     table[where] = np.array(list(map(Link, table[where], urls)), dtype=object)
     table["Vehicles"] = [_vehicle_list(stop) for stop in route.stops]
     start = "Start and end" if route.start == plan.depot else "Go on from your last stop, and end"
-    batteries = f" Take at least {route.swaps} charged batteries." * (route.swaps > 1)
+    charged = "a charged battery" if route.swaps == 1 else f"{route.swaps} charged batteries"
+    batteries = f" Take at least {charged}." * (route.swaps > 0)
     lead = (
         f"{texts.route_in_words(route)}. {start} at the depot, {texts.position(*plan.depot)}. "
         f"Aim to finish by {finish.tz_convert(plan.timezone):%a %H:%M}.{batteries}"
@@ -142,4 +148,10 @@ def driver_sheet(plan: Plan, route: Route, link_to: Callable[[float, float], str
 
 def _vehicle_list(stop: Stop) -> str:
     named = stop.action in ("collect", "swap")
-    return "\n".join(each.id or "any" for each in stop.vehicles) if named else ""
+    return _in_lines([each.id or "any" for each in stop.vehicles]) if named else ""
+
+
+def _in_lines(ids: list[str]) -> str:
+    """Short ids share a line, so that a pile does not fill the page."""
+    each_line = max(ID_LINE_LETTERS // (max(map(len, ids)) + 2), 1)
+    return "\n".join(", ".join(ids[at : at + each_line]) for at in range(0, len(ids), each_line))

@@ -104,7 +104,7 @@ def lay_route(
             name=names[index + 1],
             vehicles=tuple(handling.vehicle for handling in group),
             load=load,
-            leg=bearing_in_words(ways[index, 0], ways[index, 1], metres[index]),
+            leg=_leg_in_words(ways[index, 0], ways[index, 1], metres[index]),
             minutes=minutes,
             pinned=any(handling.pinned for handling in group),
         )
@@ -113,6 +113,14 @@ def lay_route(
     length_km, back = float(metres.sum()) / 1000, minutes + float(driving[-1])
     path = situation.roads.path(lat, lon)
     return Route(van, start.place, tuple(stops), length_km, start.minutes, back, path)
+
+
+def _leg_in_words(east_m: float, north_m: float, metres: float) -> str:
+    """A hop to the next corner would read "0.0 km"."""
+    words = bearing_in_words(east_m, north_m, metres)
+    if metres >= 95:
+        return words
+    return f"{round(metres, -1):.0f} m {words.split()[-1]}" if metres >= 5 else "Here"
 
 
 def moves_of(routes: Sequence[Route]) -> tuple[Move, ...]:
