@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
@@ -35,7 +36,8 @@ class _Ways:
     """Where and when the vans pass, as the crow flies."""
 
     def __init__(self, worths: Worths, rounds: Rounds) -> None:
-        scene, passed = worths.scene, []
+        scene = worths.scene
+        passed: list[ArrayLike] = []
         self._scene, self._toured = scene, any(rounds)
         for van, own in zip(scene.vans, rounds, strict=True):
             stops = [(*van.place, van.minutes), *((*task.place, task.minute) for task in own)]

@@ -205,11 +205,13 @@ def _balance(rules: Rules, draft: Draft, van: int) -> None:
 
 
 @kernel
-def _count(rules: Rules, draft: Draft, van: int, work: int) -> int:
-    count = 0
-    for task in draft.tours[van, : draft.lengths[van]]:
-        count += rules.work[task] == work
-    return count
+def _counts(rules: Rules, draft: Draft, van: int) -> tuple[int, int, int]:
+    """A tour's collections, drops and swaps."""
+    collected, dropped, length = 0, 0, draft.lengths[van]
+    for task in draft.tours[van, :length]:
+        collected += rules.work[task] == _COLLECT
+        dropped += rules.work[task] == _DROP
+    return collected, dropped, length - collected - dropped
 
 
 @kernel
@@ -220,17 +222,14 @@ def _fill(rules: Rules, draft: Draft, van: int, price: float, share: float) -> N
         if not draft.taken[task] and _uniform() < share:
             offered[work, counts[work]] = task
             counts[work] += 1
+    alone = np.bool_(False)  # for a literal, numba would compile `_best` a second time
     drops, failures, least = 0, 0, rules.least_prize_per_minute
     for each in range(len(rules.start)):
-        drops += _count(rules, draft, each, np.int64(_DROP))
+        drops += _counts(rules, draft, each)[_DROP]
     while failures < _FAILURES:
-        collected, dropped, swapped = (
-            _count(rules, draft, van, np.int64(_COLLECT)),
-            _count(rules, draft, van, np.int64(_DROP)),
-            _count(rules, draft, van, np.int64(_SWAP)),
-        )
+        collected, dropped, swapped = _counts(rules, draft, van)
         batteries = counts[_SWAP] * (swapped < rules.batteries[van])
-        swap = _best(rules, draft, van, offered[_SWAP, :batteries], price, np.bool_(False))
+        swap = _best(rules, draft, van, offered[_SWAP, :batteries], price, alone)
         rate = max(least, swap.prize / (swap.minutes + 1e-6))
         # A vehicle that would ride home needs only a drop. Any other move takes two tasks.
         pair = rules.load[van] + collected == dropped or _uniform() < 0.3
@@ -240,7 +239,7 @@ def _fill(rules: Rules, draft: Draft, van: int, price: float, share: float) -> N
         if first.task >= 0:
             _insert(rules, draft, van, first)
             places = counts[1 - work] * pair
-            second = _best(rules, draft, van, offered[1 - work, :places], price, np.bool_(False))
+            second = _best(rules, draft, van, offered[1 - work, :places], price, alone)
             prize, minutes = first.prize + second.prize, first.minutes + second.minutes
             if (second.task >= 0) == pair and prize > rate * (minutes + 1e-6):
                 if pair:
@@ -257,7 +256,7 @@ def _fill(rules: Rules, draft: Draft, van: int, price: float, share: float) -> N
 
 @kernel
 def _best(
-    rules: Rules, draft: Draft, van: int, tasks: IntArray, price: float, opens_pair: bool
+    rules: Rules, draft: Draft, van: int, tasks: IntArray, price: float, opens_pair: bool | np.bool_
 ) -> _Option:
     """Of tasks of one kind, the one that fits and wins most beyond the `price` of its time.
 
