@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from benchmarks.harness import Row, limit_row, reference_data, run_command
-from benchmarks.scale import LARGE
+from benchmarks.large_city import LARGE
 from benchmarks.tours import share_of_best_gain
 from dbafs_core import Workspace
 from dbafs_core.arrays import FloatArray
