@@ -90,7 +90,7 @@ def small_city(built_once):
             city={"simulated": True}, compute={"workers": 1}, forecast={"validation_requests": 300}
         )
         workspace.close()
-        build_demo(folder, SMALL_CITY)
+        build_demo(folder, SMALL_CITY, districts=False)
 
     return built_once("small_city", build)
 

@@ -13,9 +13,11 @@ from dbafs_core.errors import DbafsError
 from dbafs_core.progress import Progress, part, silent
 from dbafs_core.settings.model import Changes
 from dbafs_core.simulation import Scenario, simulate
+from dbafs_core.simulation.districts import compass_districts
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.creation import create, is_workspace
 from dbafs_core.workspace.services.clustering import Clustering
+from dbafs_core.workspace.stored.districts import save_districts
 
 DEMO = Scenario()
 NAME = "Milan"
@@ -38,7 +40,12 @@ def is_built(folder: Path) -> bool:
 
 
 def build_demo(
-    folder: Path, scenario: Scenario = DEMO, progress: Progress = silent, *, backtests: bool = True
+    folder: Path,
+    scenario: Scenario = DEMO,
+    progress: Progress = silent,
+    *,
+    backtests: bool = True,
+    districts: bool = True,
 ) -> None:
     """Does nothing if it is built, and starts over if a build was cut short.
 
@@ -50,6 +57,8 @@ def build_demo(
         from dbafs_core.workspace.services.forecasting import Forecasting
 
         ingest_simulation(city, scenario, part(progress, 0, 0.3))
+        if districts:
+            save_districts(city.store, compass_districts(scenario.area))
         until = scenario.polls[-1] - min(WEEK, (scenario.polls[-1] - scenario.polls[0]) / 5)
         city.service(Clustering).run(until=until, progress=part(progress, 0.3, 0.45))
         city.service(Forecasting).fit(until=until, progress=part(progress, 0.45, 0.85))

@@ -1,10 +1,8 @@
 import json
 import shutil
 
-import geopandas
 import pandas as pd
 import pytest
-import shapely
 
 from dbafs_core import Workspace
 from dbafs_core.clustering.loop import ClusterLoop
@@ -13,11 +11,13 @@ from dbafs_core.forecasting.methods.fleet import stays
 from dbafs_core.memo import Memo
 from dbafs_core.progress import silent
 from dbafs_core.simulation import Scenario, simulate
+from dbafs_core.simulation.districts import compass_districts
 from dbafs_core.storage.removal import Scope
 from dbafs_core.storage.results import PREPARED
 from dbafs_core.workspace.demo_finishing import finish_in_background
 from dbafs_core.workspace.preparing import update_and_prepare
 from dbafs_core.workspace.services import diagnostics
+from dbafs_core.workspace.stored.districts import save_districts
 
 
 def town(folder, days):
@@ -55,12 +55,7 @@ def test_update_prepares_what_it_can_and_says_what_it_cannot(dbafs, tmp_path, mo
 @pytest.fixture(scope="module")
 def updated(tmp_path_factory):
     workspace = town(tmp_path_factory.mktemp("updated"), days=4)
-    west, south, east, north = workspace.area().bounds
-    middle = (west + east) / 2
-    halves = [shapely.box(west, south, middle, north), shapely.box(middle, south, east, north)]
-    path = workspace.folder / "halves.geojson"
-    geopandas.GeoDataFrame({"name": ["West", "East"]}, geometry=halves, crs=4326).to_file(path)
-    workspace.districts.add(path)
+    save_districts(workspace.city.store, compass_districts(workspace.area()))
     workspace.update()
     workspace.close()
     return workspace.folder
