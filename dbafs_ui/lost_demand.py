@@ -41,7 +41,7 @@ def show(workspace: Workspace, context: DeltaGenerator) -> None:
         )
     with right:
         widgets.show_chart(figures.unmet_chart(unmet))
-        widgets.show_table(*operators.named(places, "lost-demand", PLACES), row_height=28)
+        operators.show_ranking(places, "lost-demand", PLACES, row_height=28)
     st.subheader("What this assumes")
     for assumption in unmet.assumptions:
         st.markdown(f"- {widgets.plain(assumption)}")

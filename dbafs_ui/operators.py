@@ -139,20 +139,17 @@ def show_places(outlook: Outlook, places: pd.DataFrame, now: str | None, **optio
     """The ranking. Selecting a row opens the place's forecast at its worst time."""
     table = places.assign(worst_at=places["worst_time"].dt.strftime("%a %H:%M"))
     selectable = {"key": "places", "on_select": "rerun", "selection_mode": "single-cell"}
-    table, file_name, columns = named(table, "worst-places", PLACES)
-    event = widgets.show_table(table, file_name, columns, row_height=28, **selectable, **options)
+    event = show_ranking(table, "worst-places", PLACES, row_height=28, **selectable, **options)
     for row, _ in event.selection.cells:
         open_forecast(outlook, int(places["cell"].iloc[row]), places["worst_time"].iloc[row], now)
 
 
-def named(
-    places: pd.DataFrame, file_name: str, columns: Columns
-) -> tuple[pd.DataFrame, str, Columns]:
-    """Arguments for `show_table`: places go by their names, where the city has any."""
-    if not places["name"].any():
-        return places, file_name, columns
-    names = places["name"].where(places["name"] != "", places["place"])
-    return places.assign(place=names), file_name, columns | {"place": "Place"}
+def show_ranking(places: pd.DataFrame, file_name: str, columns: Columns, **options: Any) -> Any:
+    """Places go by their names, where the city has any. A long one must not hide the figures."""
+    if places["name"].any():
+        places = places.assign(place=places["name"].where(places["name"] != "", places["place"]))
+        columns, options["widths_px"] = columns | {"place": "Place"}, {"place": 190}
+    return widgets.show_table(places, file_name, columns, **options)
 
 
 def open_forecast(outlook: Outlook, cell: int, time: pd.Timestamp, now: str | None) -> None:

@@ -75,6 +75,7 @@ def show_table(
     table: pd.DataFrame,
     file_name: str,
     columns: Mapping[str, str | tuple[str, str]] | None = None,
+    widths_px: Mapping[str, int] | None = None,
     **options: Any,
 ) -> Any:
     """The table, and a button that downloads it as `file_name`.csv.
@@ -86,7 +87,7 @@ def show_table(
         options["column_config"] = {
             name: st.column_config.NumberColumn(shown[0], format=shown[1])
             if isinstance(shown, tuple)
-            else shown
+            else st.column_config.Column(shown, width=(widths_px or {}).get(name))
             for name, shown in columns.items()
         }
     event = st.dataframe(table, hide_index=True, **options)
