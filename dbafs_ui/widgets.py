@@ -87,9 +87,13 @@ def show_table(
         options["column_config"] = {
             name: st.column_config.NumberColumn(shown[0], format=shown[1])
             if isinstance(shown, tuple)
-            else st.column_config.Column(shown, width=(widths_px or {}).get(name))
+            else shown
             for name, shown in columns.items()
         }
+        for name, width_px in (widths_px or {}).items():
+            options["column_config"][name] = st.column_config.Column(
+                str(columns[name]), width=width_px
+            )
     event = st.dataframe(table, hide_index=True, **options)
     download_table(table, file_name)
     return event

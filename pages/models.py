@@ -78,7 +78,7 @@ def draw_series(diagnosis: Diagnosis, name: str, colour: str, timezone: str) -> 
         st.caption(widgets.message(" ".join(model.notes)))
     series, seasons = st.columns([7, 3], gap="medium")
     with series:
-        st.subheader("Distance to the nearest bike")
+        st.subheader("Distance to the nearest vehicle")
         widgets.show_chart(figures.series_chart(diagnosis, colour, timezone))
     with seasons:
         st.subheader("Which pattern forecasts best")

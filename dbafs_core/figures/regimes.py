@@ -157,7 +157,7 @@ def curve_chart(fit: RegimeFit, cell: int) -> go.Figure:
         hoverformat="%a %-d %b, %H:%M",
     )
     figure.update_yaxes(
-        title="Nearest bike", ticksuffix=" m", rangemode="tozero", hoverformat=".0f"
+        title="Nearest vehicle", ticksuffix=" m", rangemode="tozero", hoverformat=".0f"
     )
     edge = {"x": times, "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
     figure.add_scatter(y=curve["lower_95"], showlegend=False, **edge)

@@ -17,6 +17,7 @@ def test_every_page_fits_a_phone_and_draws_its_maps(browser, serve, small_city):
             expect(main.locator("h1")).to_have_text(title)
             settle(page)
             expect(main.get_by_text("Something went wrong")).to_have_count(0)
+            expect(main.get_by_text("React error")).to_have_count(0)
             assert main.evaluate("element => element.scrollWidth <= element.clientWidth"), title
             if main.locator("iframe").count():
                 expect(page.frame_locator("iframe").locator("canvas").first).to_be_visible()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.clock import iso
+from dbafs_core.clock import DAY, iso
 from dbafs_core.geography.frames import shape_frame
 from dbafs_core.json_values import JsonObject, json_object
 from dbafs_core.planning.outlook.cells import OutlookCells
@@ -16,6 +16,8 @@ from dbafs_core.planning.rentals.model import Reading, RentalModel
 
 if TYPE_CHECKING:
     import geopandas
+
+FEWEST_RENTALS_TO_RANK = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +73,22 @@ class Unmet:
             f"the range, and {walks[2]} m at the high end.",
             "A rider who finds no vehicle is assumed not to try again. Places where no vehicle has "
             "ever stood, and hours that the feed never covers, are left out.",
+            f"Places with under {FEWEST_RENTALS_TO_RANK} rentals in the whole period are ranked "
+            "last. They count in the total, but their own figures are mostly luck.",
         ]
 
     def worst_places(self, count: int = 10) -> pd.DataFrame:
-        """Cells by their lost wishes a day, with the local hour at which most are lost."""
+        """Cells by their lost wishes a day, with the local hour at which most are lost.
+
+        Those with under ten rentals in the whole period come last: their estimate is mostly luck.
+        """
         table = self.cells.table().assign(
             lost=self.lost.sum(axis=1),
             rides=self.rides.sum(axis=1),
             worst_hour=self.lost.argmax(axis=1),
         )
-        ranked = table.nlargest(count, "lost").reset_index(drop=True)
+        proven = table["rides"] * ((self.end - self.start) / DAY) >= FEWEST_RENTALS_TO_RANK
+        ranked = table.iloc[np.lexsort((-table["lost"], ~proven))[:count]].reset_index(drop=True)
         ranked.insert(0, "rank", ranked.index + 1)
         return ranked
 

@@ -90,6 +90,16 @@ def test_the_true_lost_share_lies_in_the_range(town, simulation):
     assert unmet.rides_a_day == pytest.approx(simulation.ridden.sum() / TOWN.days, rel=0.15)
 
 
+def test_a_place_that_has_hardly_seen_a_rental_does_not_top_the_lost_demand(town):
+    unmet = town.planning.unmet()
+    first, second = unmet.worst_places(2)["cell"]
+    rides = unmet.rides.copy()
+    rides[first] *= 1e-4
+    ranked = replace(unmet, rides=rides).worst_places(len(rides))["cell"].tolist()
+    assert ranked[0] == second
+    assert sorted(ranked) == list(range(len(rides)))
+
+
 def test_a_plan_keeps_its_time_and_wins_about_what_it_promises(plan, simulation):
     check(plan)
     assert all(route.stops[-1].load == 0 for route in plan.routes)
