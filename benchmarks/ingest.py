@@ -29,7 +29,7 @@ def run(snapshots: int = SNAPSHOTS) -> list[Row]:
                 writer.write_table(batch)
         _write_small_files(many, snapshots)
         _write_reports(reports := Path(scratch) / "reports.csv", snapshots)
-        rows, release = snapshots * VEHICLES, _release(Path(scratch))
+        rows, release = snapshots * VEHICLES, release_source(Path(scratch))
         return [
             _ingest(f"Ingesting {rows:,} rows from one CSV file", one, rows, release),
             _ingest(f"The same from {snapshots:,} files", many, rows, release),
@@ -70,7 +70,7 @@ def _write_reports(path: Path, snapshots: int) -> None:
             writer.write_table(batch.set_column(0, "time", pa.array(times, batch["time"].type)))
 
 
-def _release(scratch: Path) -> Path | None:
+def release_source(scratch: Path) -> Path | None:
     """The source of release 1.0, if this is a clone that has it."""
     command = ["git", "archive", "--output", str(scratch / "release.zip"), RELEASE, "dbafs_core"]
     try:

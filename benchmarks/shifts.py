@@ -17,7 +17,7 @@ import pandas as pd
 import shapely
 
 from benchmarks.harness import Row
-from benchmarks.ingest import _release
+from benchmarks.ingest import release_source
 from dbafs_core import Workspace
 from dbafs_core.geography.roads import StraightRoads
 from dbafs_core.planning.shift.plan import ShiftPlan
@@ -33,7 +33,7 @@ class Released:
     """A workspace of release 1.0, which that release's own code runs."""
 
     def __init__(self, scratch: Path, scenario: Scenario) -> None:
-        if (source := _release(scratch)) is None:
+        if (source := release_source(scratch)) is None:
             raise SystemExit("This benchmark needs a git clone that has release 1.0.")
         self._source, self._scratch, area = source, scratch, scratch / "area.geojson"
         area.write_text(shapely.to_geojson(scenario.area))
