@@ -12,7 +12,7 @@ from dbafs_core.settings.planning import LONGEST_WALK_M
 from dbafs_ui import widgets
 from dbafs_ui.page import run_page
 
-HEIGHT_PX = 520
+HEIGHT_PX, ROWS_BESIDE_THE_MAP = 520, 14
 PERIODS = {"Last day": 1, "Last week": 7, "Last four weeks": 28}
 COLOURINGS = "Time with a vehicle near", "Mean walk"
 
@@ -82,7 +82,7 @@ def show_table(access: DistrictAccess) -> None:
         "population": ("Residents", "%,.0f"),
     }
     shown = {name: look for name, look in columns.items() if name in table}
-    height = min(HEIGHT_PX, 38 + 35 * len(table))
+    height = "content" if len(table) <= ROWS_BESIDE_THE_MAP else HEIGHT_PX
     widgets.show_table(table, "districts", shown, height=height, placeholder="–")
 
 

@@ -28,4 +28,5 @@ def keep_only(results: ResultStore, days: Mapping[Hashable, Callable[[], LinkedD
 
 
 def _kind(key: Hashable) -> str:
-    return _PREFIX + hashlib.sha256(repr((RULES_VERSION, key)).encode()).hexdigest()[:32]
+    basis = repr((FORMAT_VERSION, RULES_VERSION, key))
+    return _PREFIX + hashlib.sha256(basis.encode()).hexdigest()[:32]
