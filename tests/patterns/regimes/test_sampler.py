@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import gammaln
-from scipy.stats import chisquare, multivariate_normal
+from scipy.stats import chisquare, invgamma, multivariate_normal
 
 from dbafs_core.patterns.regimes import RegimeOptions
 from dbafs_core.patterns.regimes.convergence import effective_sample_size
@@ -15,7 +15,7 @@ from dbafs_core.patterns.regimes.graph import make_graph
 from dbafs_core.patterns.regimes.model import Model, make_prior
 from dbafs_core.patterns.regimes.sampler.chain import Chain
 from dbafs_core.patterns.regimes.sampler.marginal import Marginals
-from dbafs_core.patterns.regimes.sampler.state import Moves
+from dbafs_core.patterns.regimes.sampler.state import NOISE, SPATIAL, Moves
 from dbafs_core.patterns.regimes.sampler.tempering.jumps import jump
 from dbafs_core.patterns.regimes.sampler.tempering.ladder import Ladder
 from dbafs_core.patterns.regimes.schedule import Schedule
@@ -276,21 +276,40 @@ def test_the_marginal_density_is_that_of_one_dense_gaussian():
     chain = Chain(replace(joint.model, values=values[0]), joint.rng)
     chain.sweep()
 
-    def dense(state, partition, own_times):
+    def dense(state, partition, noise, own_times):
         time, area = np.nonzero(own_times[:, None] & ~joint.missing)
-        design, (noise, spatial) = joint.model.design[time], state.variances
-        covariance = (design * state.spread) @ design.T * (partition[area, None] == partition[area])
-        covariance += spatial * joint.effect_root[area] @ joint.effect_root[area].T
-        density = multivariate_normal(design @ state.centre, covariance + noise * np.eye(len(time)))
+        design, root = joint.model.design[time], joint.effect_root[area]
+        shared = 1 + (partition[area, None] == partition[area])  # the centre, and a cluster's own
+        covariance = (design * state.spread) @ design.T * shared + noise * np.eye(len(time))
+        density = multivariate_normal(cov=covariance + state.variances[SPATIAL] * root @ root.T)
         prior = joint.partition_prior[codes(PARTITIONS) == codes(partition[None])].item()
+        prior *= noise * invgamma(7, scale=5).pdf(noise)
         return density.logpdf(values[0][time, area]) + np.log(prior)
 
-    gaps = [
-        Marginals(chain.model).of(chain, maps, changes).log_density
-        - sum(dense(chain.states[r], maps[r], joint.regimes(changes) == r) for r in range(2))
-        for maps, changes in zip(labels, changepoints, strict=True)
-    ]
+    gaps = []
+    for maps, changes in zip(labels, changepoints, strict=True):
+        marginal = Marginals(chain.model).of(chain, maps, changes)
+        parts = [
+            dense(chain.states[r], maps[r], marginal.regimes[r].noise, joint.regimes(changes) == r)
+            for r in range(2)
+        ]
+        gaps.append(marginal.log_density - sum(parts))
     assert np.ptp(gaps) < 1e-8
+
+
+def test_the_noise_goes_along_with_a_trade_and_the_way_back_restores_it():
+    joint = Joint()
+    labels, *_, changepoints, values = joint.from_prior(8)
+    chain = Chain(replace(joint.model, values=values[0]), joint.rng)
+    chain.sweep()
+    marginals, noises = Marginals(chain.model), []
+    start = marginals.of(chain, chain.labels(), chain.changepoints.copy())
+    for maps, changes in zip(labels, changepoints, strict=True):
+        marginals.of(chain, maps, changes).install(chain)
+        noises.append(chain.states[0].variances[NOISE])
+        back = marginals.of(chain, start.labels, start.changepoints)
+        assert back.log_density == pytest.approx(start.log_density)
+    assert np.ptp(noises) > 0.01
 
 
 PLACES = np.array([*product(range(2, 5), range(5, 8))])
@@ -352,7 +371,7 @@ def test_the_coldest_replica_draws_the_density_that_trades_take_it_to_have(enume
         (np.tensordot(of_places, of_maps, 1) @ pairs_together(PARTITIONS)).ravel(), of_places
     ]
 
-    monkeypatch.setattr(ladder, "_trade", lambda: False)
+    monkeypatch.setattr(ladder, "_trade", lambda held: held)
     draws = []
     for _ in range(1500):
         ladder.sweep()

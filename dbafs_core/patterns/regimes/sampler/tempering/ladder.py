@@ -8,7 +8,7 @@ from dbafs_core.arrays import IntArray
 from dbafs_core.patterns.regimes.graph import Graph
 from dbafs_core.patterns.regimes.model import Prior
 from dbafs_core.patterns.regimes.sampler.chain import Chain
-from dbafs_core.patterns.regimes.sampler.marginal import Marginals
+from dbafs_core.patterns.regimes.sampler.marginal import Marginal, Marginals
 from dbafs_core.patterns.regimes.sampler.tempering.album import make_album
 from dbafs_core.patterns.regimes.sampler.tempering.exploring import Rungs, explore, put_replica
 from dbafs_core.patterns.regimes.sampler.tempering.jumps import jump
@@ -21,7 +21,7 @@ from dbafs_core.patterns.regimes.sampler.tempering.menu import Experience
 from dbafs_core.patterns.regimes.sampler.tempering.replicas import COLDEST, empty_layers
 
 HOTTEST = 0.55  # the share of the log density that the top rung keeps
-# Between two trades come some laps, each of rounds of moves and swaps and then of jumps.
+# A sweep has some laps, each of rounds of moves and swaps, then of jumps, and then a trade.
 LAPS, ROUNDS = 4, 2  # the rounds are even, so that the swaps keep their turns
 # New rivals turn up almost only on the top rung. The others carry them down.
 TOP_EFFORT = 10
@@ -43,13 +43,16 @@ class Ladder:
         self._experience = Experience(len(labels), chain.model.graph, chain.model.windows)
         self._start(np.array([labels] * temperatures), [chain.changepoints] * temperatures, True)
 
-    def sweep(self) -> bool:
-        """Move the replicas, then offer the chain the coldest. Returns whether it was taken."""
-        layers, changepoints, menu = self._layers, self._changepoints, self._menu
+    def sweep(self) -> None:
+        """Move the replicas, and after each lap offer the chain the coldest."""
+        chain, layers, changepoints = self._chain, self._layers, self._changepoints
+        held = first = self._marginals.of(chain, chain.labels(), chain.changepoints.copy())
         for _ in range(LAPS):
-            explore(layers, changepoints, self._rungs, menu, ROUNDS, *self._common())
+            explore(layers, changepoints, self._rungs, self._menu, ROUNDS, *self._common())
             jump(layers, changepoints[COLDEST], self._album, *self._common())
-        return self._trade()
+            held = self._trade(held)
+        if held is not first:
+            held.install(chain)
 
     def learn(self) -> None:
         """Note the chain's parameters, the coldest replica, and where two replicas differ."""
@@ -79,20 +82,16 @@ class Ladder:
         for replica, own in enumerate(zip(labels, changepoints, strict=True)):
             self._put(replica, *own)
 
-    def _trade(self) -> bool:
-        """Both sides have their continuous parts integrated out, and then drawn afresh."""
-        chain = self._chain
-        held = chain.labels(), chain.changepoints.copy()
-        offered = self._coldest()
-        exact_held, exact_offered = (self._marginals.of(chain, *each) for each in (held, offered))
-        like_offered, like_held = (self._put(COLDEST, *each) for each in (offered, held))
-        log_ratio = exact_offered.log_density - exact_held.log_density + like_held - like_offered
-        accepted = math.log(chain.rng.random()) < log_ratio
-        if accepted:
-            exact_offered.install(chain)
-        else:
-            self._put(COLDEST, *offered)
-        return accepted
+    def _trade(self, held: Marginal) -> Marginal:
+        """Returns what the chain then holds. Both sides' Gaussian parts are integrated out."""
+        coldest = self._coldest()
+        offered = self._marginals.of(self._chain, *coldest)
+        log_ratio = offered.log_density - held.log_density - self._put(COLDEST, *coldest)
+        log_ratio += self._put(COLDEST, held.labels, held.changepoints)
+        if math.log(self._chain.rng.random()) < log_ratio:
+            return offered
+        self._put(COLDEST, *coldest)
+        return held
 
     def _coldest(self) -> tuple[IntArray, IntArray]:
         return self._layers.labels[COLDEST].copy(), self._changepoints[COLDEST].copy()
