@@ -3,6 +3,7 @@
 This folder's own modules are left to the pages, since a component only registers inside one.
 """
 
+import gc
 from importlib import import_module
 
 from streamlit.web.cli import main
@@ -21,4 +22,5 @@ SLOW_TO_LOAD = (
 if __name__ == "__main__":
     for name in SLOW_TO_LOAD:
         import_module(name)
+    gc.freeze()  # or each full collection would stop a page to search the libraries
     main(prog_name="streamlit")

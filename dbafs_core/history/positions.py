@@ -337,7 +337,9 @@ class PositionHistory(History):
             sighted = FleetReader(self._store.snapshots, whole_fleet).sighted(timeline)
             found = find_pickups(sighted, set(after_gap.tolist()), self._settings)
             found = found[found["time"].between(start, start + DAY, inclusive="left")]
-            if self._visible(start + DAY + margin) == start + DAY + margin:
+            # A view of the past must not replace what the whole history gives.
+            latest = from_epoch_minute(self._store.snapshots.last_minute() or 0)
+            if self._visible(needed := min(period[1], latest)) == needed:
                 self._store.pickups.keep_derived(day, fingerprint, found)
             return found
 
