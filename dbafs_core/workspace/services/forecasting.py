@@ -255,6 +255,7 @@ class Forecasting:
         return unfitted_turnover(history, calendar, origin)
 
     def prepare(self, _progress: Progress = silent) -> None:
+        """Store the latest weeks' stays, so that a process's first forecast is quick."""
         from dbafs_core.forecasting.methods.fleet.moment import keep_latest_days
 
         models, history = self.models_in_use(), self._city.history()
