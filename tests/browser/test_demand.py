@@ -1,8 +1,11 @@
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import point_at_deck, settle
+
+pytestmark = pytest.mark.usefixtures("maps_painted_on_demand")
 
 
 def test_a_link_or_a_click_picks_the_cell_and_the_slider_regroups(page, serve, small_city):

@@ -2,12 +2,13 @@
 
 from playwright.sync_api import expect
 
-from benchmarks.browser import PHONE, offline_page, settle
+from benchmarks.browser import MAPS_PAINTED_ON_DEMAND, PHONE, offline_page, settle
 from dbafs_ui.navigation import GROUPS
 
 
 def test_every_page_fits_a_phone_and_draws_its_maps(browser, serve, small_city):
     with offline_page(browser, **PHONE) as page:
+        page.add_init_script(MAPS_PAINTED_ON_DEMAND)
         page.goto(f"{serve(small_city)}/data")
         main = page.get_by_test_id("stMain")
         for _, title, _ in (each for pages in GROUPS.values() for each in pages):

@@ -3,10 +3,13 @@ import subprocess
 from urllib.parse import parse_qs, urlsplit
 
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import click_deck, settle
 from dbafs_core.planning import texts
+
+pytestmark = pytest.mark.usefixtures("maps_painted_on_demand")
 
 
 def download(page, label):

@@ -1,9 +1,12 @@
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import click_deck, settle
 from dbafs_core.patterns.regimes import RegimeOptions
+
+pytestmark = pytest.mark.usefixtures("maps_painted_on_demand")
 
 
 def enter(page, label, value):
