@@ -24,7 +24,7 @@ FEW_SIGHTINGS = 1_600_000
 
 BACK_ON_THE_SPOT_M = 50
 GROUP_M, GROUP_VEHICLES = 15, 3
-"""So many that turn up together so close came by van."""
+"""So many that turn up together so close came by van, unless all are just back from a ride."""
 
 FIRST_AGE_HOURS = 6.0
 RECHARGE_PCT, LAST_RIDE_PCT = 25, 18
@@ -122,7 +122,7 @@ def read_record(
     stays["since_minute"] = minutes[stays["first_step"]] - np.where(
         stays["first_step"] == 0, 60 * FIRST_AGE_HOURS, 0
     )
-    stays["placed"] = (stays["back_from_afar"] | _in_groups(stays)) & (stays["first_step"] > 0)
+    stays["placed"] = (stays["back_from_afar"] | _unloaded(stays)) & (stays["first_step"] > 0)
     ranges_m = seen["range_m"][seen["range_m"] > 0]
     full_range_m = float(np.quantile(ranges_m, 0.98)) if len(ranges_m) else np.nan
     battery_pct = charge_pct(seen["battery_pct"], seen["range_m"], full_range_m)
@@ -190,7 +190,7 @@ def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
 def _after_absence(
     runs: pd.DataFrame, minutes: IntArray, settings: HistorySettings
 ) -> dict[str, np.ndarray]:
-    """For each run, the one that it continues after a flicker, and whether a van brought it."""
+    """For each run, the one that it continues after a flicker, and how long it was away."""
     named = runs[runs["named"]].assign(run=lambda table: table.index)
     earlier = named.groupby("id")[["run", "x", "y", "last_step"]].shift().reindex(runs.index)
     left_minute = minutes[earlier["last_step"].fillna(0).to_numpy(np.int64)]
@@ -199,6 +199,7 @@ def _after_absence(
     flicker = soon & (moved_m <= BACK_ON_THE_SPOT_M)
     return {
         "continues": np.where(flicker, earlier["run"], -1).astype(np.int64),
+        "back_soon": soon & earlier["run"].notna(),
         "back_from_afar": ~soon & (moved_m > settings.min_jump_m),
     }
 
@@ -254,7 +255,12 @@ def _last_rides(fate: IntArray, battery_pct: FloatArray, hour: IntArray) -> Bool
     return low & (fate == Fate.REMOVED) & by_riders[hour]
 
 
-def _in_groups(stays: pd.DataFrame) -> BoolArray:
+def _unloaded(stays: pd.DataFrame) -> BoolArray:
+    """Friends who ride together also turn up together, but none of theirs was away for long."""
     points = np.column_stack([stays["x"], stays["y"], _FAR_M * stays["first_step"]])
-    metres, _ = KDTree(points).query(points, k=[GROUP_VEHICLES], distance_upper_bound=GROUP_M)
-    return np.isfinite(metres[:, 0])
+
+    def have_near(others: FloatArray, count: int) -> BoolArray:
+        metres, _ = KDTree(others).query(points, k=[count], distance_upper_bound=GROUP_M)
+        return np.isfinite(metres[:, 0])
+
+    return have_near(points, GROUP_VEHICLES) & have_near(points[~stays["back_soon"]], 1)

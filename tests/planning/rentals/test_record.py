@@ -33,6 +33,21 @@ def test_a_ride_a_van_and_a_flicker_are_told_apart(tmp_path):
     assert np.sort(record.age_hours[record.offsets[-2] :])[:3] == pytest.approx([5, 10.25, 17.75])
 
 
+@pytest.mark.parametrize(
+    ("last_seen", "placed"), [((240, 240, 240), False), ((240, 240, 60), True)]
+)
+def test_three_that_turn_up_together_are_a_party_unless_one_was_long_away(
+    tmp_path, last_seen, placed
+):
+    def journey(number, until):
+        start, end = (300 * number, 0), (2000 + number, 500)
+        return lambda minute: start if minute <= until else minute >= 270 and end
+
+    journeys = {f"v{number}": journey(number, until) for number, until in enumerate(last_seen)}
+    stays = record_of(tmp_path, journeys).stays
+    assert stays.loc[stays["first_step"] > 0, "placed"].tolist() == [placed] * 3
+
+
 def test_a_fleet_that_nobody_rents_is_refused(tmp_path):
     with pytest.raises(NotReadyError, match="no pick-ups"):
         record_of(tmp_path, {})
