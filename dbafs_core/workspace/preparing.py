@@ -27,6 +27,7 @@ def prepare_pages(
     One that cannot be, such as for want of pick-ups, does not hold up the others. While `polling`,
     whatever the next poll would outdate is left out.
     """
+    from dbafs_core.workspace.data.service import Data
     from dbafs_core.workspace.services.clustering import Clustering
     from dbafs_core.workspace.services.demand import Demand
     from dbafs_core.workspace.services.diagnostics import Diagnostics
@@ -50,6 +51,7 @@ def prepare_pages(
         "Rebalancing": city.service(Planning).prepare,
         "Districts": city.service(CityDistricts).prepare,
         "Models": city.service(Diagnostics).prepare,
+        "Data": city.service(Data).prepare,
     }
     slowest = {"Regimes": city.service(Regimes).prepare}
     pages: dict[str, Callable[[Progress], None]] = {

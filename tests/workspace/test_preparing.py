@@ -14,6 +14,8 @@ from dbafs_core.simulation import Scenario, simulate
 from dbafs_core.simulation.districts import compass_districts
 from dbafs_core.storage.removal import Scope
 from dbafs_core.storage.results import PREPARED
+from dbafs_core.workspace.data import piles
+from dbafs_core.workspace.data import service as data_service
 from dbafs_core.workspace.demo_finishing import finish_in_background
 from dbafs_core.workspace.preparing import update_and_prepare
 from dbafs_core.workspace.services import diagnostics
@@ -82,13 +84,16 @@ def first_results(workspace, progress=silent):
     plan = workspace.planning.shift_plan(
         settings.shift_minutes, vans=settings.vans, progress=progress
     )
-    diagnosis = workspace.diagnostics.model_point(1)
+    diagnosis, quality = workspace.diagnostics.model_point(1), workspace.data.quality()
     return {
         "forecast": workspace.forecast(point.lat, point.lon, method="fleet").as_json(),
         "outlook": [outlook.as_json(), outlook.table().to_csv()],
         "plan": [plan.as_json(), workspace.reports.plan_file(plan, ".geojson")],
         "access": workspace.districts.access(progress=progress).as_json(),
         "diagnosis": [diagnosis.ljung_box, diagnosis.components.to_csv(), diagnosis.model],
+        "quality": [pd.DataFrame(each).to_csv() for each in (quality.fleet, quality.gaps)],
+        "coverage": [quality.coverage_by_day.to_dict(), quality.strays.to_csv()],
+        "piles": workspace.piles.find(),
     }
 
 
@@ -103,6 +108,8 @@ def test_prepared_results_take_no_work_and_equal_fresh_ones(visited, monkeypatch
     with monkeypatch.context() as patched:
         patched.delattr(stays, "link_day")
         patched.delattr(diagnostics, "diagnose")
+        patched.delattr(data_service, "find_gaps")
+        patched.delattr(piles, "find_piles")
         prepared = first_results(visited, must_not_work)
     for kind in prepared_kinds(visited):
         visited.city.store.results.delete(kind)

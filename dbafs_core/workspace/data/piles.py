@@ -9,6 +9,7 @@ from dbafs_core.history.piles import Pile, find_piles
 from dbafs_core.memo import Memo
 from dbafs_core.settings.availability import Place
 from dbafs_core.workspace.city import City
+from dbafs_core.workspace.stored.current import Current
 
 SAMPLE = {4 * WEEK: 60, DAY: 20}
 """How many snapshots of each latest period are searched. The last day shows a new pile early."""
@@ -20,6 +21,7 @@ class Piles:
     def __init__(self, city: City) -> None:
         self._city = city
         self._found = Memo(1)
+        self._prepared: Current[tuple[Pile, ...]] = Current(city, "piles", [Pile])
 
     def find(self) -> list[Pile]:
         """The piles of the last four weeks, the largest first, with all excluded places.
@@ -30,6 +32,10 @@ class Piles:
             Empty if there are none, or no positions.
         """
         return list(self._found.get(self._city.data_revision(), self._find))
+
+    def prepare(self) -> None:
+        """Make `find` quick in every process, until the data changes."""
+        self._prepared.ensure(None, {}, lambda: tuple(self.find()))
 
     def exclude(self, piles: Iterable[Pile]) -> None:
         """Count neither the vehicles nor the pick-ups there, past or future.
@@ -65,6 +71,8 @@ class Piles:
         self._city.update_settings(availability={"excluded_places": written or None})
 
     def _find(self) -> list[Pile]:
+        if (prepared := self._prepared.find(None, {})) is not None:
+            return list(prepared)
         if self._city.store.snapshots.first_minute() is None:
             return find_piles([], self._excluded())
         history = self._city.history()

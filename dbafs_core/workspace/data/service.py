@@ -24,9 +24,11 @@ from dbafs_core.readers.options import ReadOptions
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.data.files_in import Paths, Preview, ingest_files, preview_files
 from dbafs_core.workspace.data.ingestion import Ingested
+from dbafs_core.workspace.data.piles import Piles
 from dbafs_core.workspace.live.census import Census
 from dbafs_core.workspace.live.feed_log import FeedLog, load_feed_log
 from dbafs_core.workspace.services.parking import Parking
+from dbafs_core.workspace.stored.current import Current
 
 POSITIONS_SEARCHED_FOR_STRAYS = 1_000_000
 
@@ -37,6 +39,7 @@ class Data:
     def __init__(self, city: City) -> None:
         self._city = city
         self._quality = Memo(1)
+        self._prepared: Current[Quality] = Current(city, "quality", [Quality])
 
     def ingest(
         self, paths: Paths, options: ReadOptions | None = None, *, progress: Progress = silent
@@ -118,7 +121,20 @@ class Data:
             raise NotReadyError("This workspace holds recorded series, which have no snapshots.")
         area = self._city.area()
         version = history, area.wkb, self._city.timezone
-        return self._quality.get(version, lambda: self._assess(history, area))
+        return self._quality.get(
+            version, lambda: self._prepared.find(None, {}) or self._assess(history, area)
+        )
+
+    def prepare(self, progress: Progress = silent) -> None:
+        """Store the `quality` and the piles, if there are positions. `update` calls this."""
+
+        def check() -> Quality:
+            progress("Checking the data", 0.0)
+            return self.quality()
+
+        if isinstance(self._city.history(), PositionHistory):
+            self._prepared.ensure(None, {}, check)
+            self._city.service(Piles).prepare()
 
     def census(self) -> list[str]:
         """What the latest snapshot holds.

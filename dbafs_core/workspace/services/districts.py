@@ -8,7 +8,7 @@ import pandas as pd
 from dbafs_core.clock import WEEK, TimeLike
 from dbafs_core.errors import DbafsError, NotReadyError
 from dbafs_core.geography.districts import Districts
-from dbafs_core.history import FleetChoice
+from dbafs_core.history import FleetChoice, History
 from dbafs_core.history.districts import DistrictAccess, measure_access, served_parts
 from dbafs_core.memo import Memo
 from dbafs_core.progress import Progress, silent
@@ -117,11 +117,7 @@ class CityDistricts:
         if not 10 <= within_m <= LONGEST_WALK_M:
             raise DbafsError(f"The walk must be from 10 to {LONGEST_WALK_M:,} m, not {within_m:g}.")
         history, area = city.history(FleetChoice(operator, vehicle_type)), city.area()
-        last = history.last if end is None else min(city.time(end), history.last)
-        first = last - _A_WEEK_BACK if start is None else city.time(start)
-        period = max(first, history.first), last
-        if period[0] > period[1]:
-            raise NotReadyError("There is no data in this period. Choose another.")
+        period = self._period(history, start, end)
         asked = period, float(within_m), FleetChoice(operator, vehicle_type)
         return self._prepared.find(asked, {}) or self._access.get(
             (history, districts, area.wkb, asked),
@@ -132,8 +128,17 @@ class CityDistricts:
 
     def prepare(self, progress: Progress = silent) -> None:
         """Store the last week's `access`, if there are districts."""
-        city, history = self._city, self._city.history()
+        city = self._city
         if city.districts() is not None:
-            period = max(history.last - _A_WEEK_BACK, history.first), history.last
+            period = self._period(city.history(), None, None)
             asked = period, float(city.settings.planning.walk_m), FleetChoice()
             self._prepared.ensure(asked, {}, lambda: self.access(progress=progress))
+
+    def _period(
+        self, history: History, start: TimeLike | None, end: TimeLike | None
+    ) -> tuple[pd.Timestamp, pd.Timestamp]:
+        last = history.last if end is None else min(self._city.time(end), history.last)
+        first = last - _A_WEEK_BACK if start is None else self._city.time(start)
+        if max(first, history.first) > last:
+            raise NotReadyError("There is no data in this period. Choose another.")
+        return max(first, history.first), last

@@ -10,6 +10,7 @@ from dbafs_core.clock import DAY, MINUTES_PER_DAY, WEEK
 from dbafs_core.errors import NotReadyError
 from dbafs_core.forecasting.inputs.calendar import Calendar
 from dbafs_core.history import FleetChoice, PositionHistory
+from dbafs_core.history.pickups import RULES_VERSION
 from dbafs_core.memo import Memo
 from dbafs_core.planning.outlook.cells import lay_cells
 from dbafs_core.planning.rentals.model import RentalModel
@@ -19,6 +20,7 @@ from dbafs_core.progress import Progress, part, silent
 from dbafs_core.storage.results import PREPARED
 from dbafs_core.workspace.city import City
 from dbafs_core.workspace.services.groundwork import Groundwork
+from dbafs_core.workspace.stored.prepared import data_digest
 from dbafs_core.workspace.stored.rentals import load_model, save_model
 
 MOST_SIGHTINGS = 3_000_000
@@ -89,11 +91,9 @@ class Rentals:
         return model
 
     def _fingerprint(self, past: PositionHistory, start: pd.Timestamp, end: pd.Timestamp) -> str:
-        settings = self._city.settings
-        tables = past.timeline(start, end), past.pickups(start, end)
-        rows = b"".join(pd.util.hash_pandas_object(each).to_numpy().tobytes() for each in tables)
-        rules = settings.history, settings.availability, self._calendar(), past.metric.fingerprint
-        return hashlib.sha256(rows + repr(rules).encode()).hexdigest()
+        settings, data = self._city.settings, data_digest(self._city, (start, end))
+        rules = RULES_VERSION, settings.history, settings.availability, self._calendar()
+        return hashlib.sha256(repr((data, rules, past.metric.fingerprint)).encode()).hexdigest()
 
     def _calendar(self) -> Calendar:
         return Calendar.for_country(self._city.timezone, self._city.settings.city.country)

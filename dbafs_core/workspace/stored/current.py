@@ -26,7 +26,7 @@ class Current(Generic[Result]):
     def __init__(self, city: City, name: str, classes: Sequence[type]) -> None:
         self._city, self._kind, self._classes = city, PREPARED + name, classes
         self._layout = version("dbafs"), [field_names(kind) for kind in classes]
-        self._loaded = Memo(1)
+        self._loaded, self._bases = Memo(1), Memo(1)
 
     def find(self, subject: object, supplied: Supplied) -> Result | None:
         results, basis = self._city.store.results, self._basis(subject)
@@ -48,8 +48,10 @@ class Current(Generic[Result]):
             self._city.store.results.save(self._kind, FORMAT_VERSION, document, tables)
 
     def _stored_basis(self) -> str | None:
-        document = self._city.store.results.document(self._kind)
-        return None if document is None else document.get("basis")
+        results = self._city.store.results
+        return self._bases.get(
+            results.revision(self._kind), lambda: (results.document(self._kind) or {}).get("basis")
+        )
 
     def _basis(self, subject: object) -> str:
         city = self._city

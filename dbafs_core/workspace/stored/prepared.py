@@ -65,17 +65,19 @@ class Prepared(Generic[Result]):
 
     def _basis(self, period: Period, subject: str) -> str:
         city = self._city
-        data = self._data.get((city.data_revision(), period), lambda: self._data_digest(period))
+        data = self._data.get((city.data_revision(), period), lambda: data_digest(city, period))
         settings = (
             each.model_dump_json() for each in (city.settings.history, city.settings.availability)
         )
         words = " ".join([subject, data, *settings, city.timezone, city.metric().fingerprint])
         return hashlib.sha256(words.encode() + city.grid().centres_xy.tobytes()).hexdigest()
 
-    def _data_digest(self, period: Period) -> str:
-        store, minutes = self._city.store, [epoch_minute(time) for time in period]
-        index = store.snapshots.index(*minutes)
-        days = store.pickups.given(*(minute // MINUTES_PER_DAY for minute in minutes))
-        trips = sum(int(day["time"].between(*period).sum()) for day in days.values())
-        snapshots = hashlib.sha256(index.minutes.tobytes() + index.contents.tobytes())
-        return f"{snapshots.hexdigest()} {trips}"
+
+def data_digest(city: City, period: Period) -> str:
+    """Changes with the period's snapshots and given trips, without reading any positions."""
+    store, minutes = city.store, [epoch_minute(time) for time in period]
+    index = store.snapshots.index(*minutes)
+    days = store.pickups.given(*(minute // MINUTES_PER_DAY for minute in minutes))
+    trips = sum(int(day["time"].between(*period).sum()) for day in days.values())
+    snapshots = hashlib.sha256(index.minutes.tobytes() + index.contents.tobytes())
+    return f"{snapshots.hexdigest()} {trips}"
