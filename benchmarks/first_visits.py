@@ -5,6 +5,7 @@ As a script it measures a workspace of your own: `python -m benchmarks.first_vis
 
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
@@ -18,10 +19,11 @@ from dbafs_ui.navigation import GROUPS
 LIMIT_S = 5
 PATIENCE_MS = 600_000
 # A result is an answer, a map, a chart or a table. A page that ends without one has none to show.
-RESULT = (
-    ".dbafs-answer, [data-testid=stDeckGlJsonChart], [data-testid=stPlotlyChart], "
-    "[data-testid=stDataFrame], [data-testid=stMetric]"
+FIGURE = (
+    "[data-testid=stDeckGlJsonChart], [data-testid=stPlotlyChart], [data-testid=stDataFrame], "
+    "[data-testid=stCustomComponentV1]"
 )
+RESULT = f".dbafs-answer, {FIGURE}"
 ENDED = (
     "[data-test-script-state=notRunning]:has(.dbafs-context, [data-testid=stAlert])"
     ":not(:has([data-testid=stSkeleton]))"
@@ -56,7 +58,9 @@ def _visits(browser: Browser, folder: Path) -> list[Row]:
             shown.first.wait_for(timeout=PATIENCE_MS)
             seconds = time.perf_counter() - start
             if page.locator(RESULT).count():
-                rows.append(limit_row(title, seconds, LIMIT_S))
+                page.locator(FIGURE).filter(visible=True).first.wait_for(timeout=PATIENCE_MS)
+                drawn = f"{duration(seconds)}; a figure in {duration(time.perf_counter() - start)}"
+                rows.append(replace(limit_row(title, seconds, LIMIT_S), measured=drawn))
             else:
                 rows.append(Row(title, f"no result; {duration(seconds)}", "a result", False))
     started = Row("The server's start, before any visit", duration(median(starts_s)), "", None)

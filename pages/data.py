@@ -43,6 +43,7 @@ def render(workspace: Workspace) -> None:
     if outcome := st.session_state.pop("added", None):
         st.success(outcome, icon=":material/check:")
     housekeeping.show_outcome()
+    headline = st.empty()
     offer_uploads(workspace, status)
     show_collector(workspace)
     if status.source is None:
@@ -60,6 +61,8 @@ def render(workspace: Workspace) -> None:
     if status.source == "positions":
         with friendly_errors():  # wrong data, which may fail here, has to stay removable
             quality = workspace.data.quality()
+            with headline:
+                widgets.answer(figures.headline(quality))
             show_coverage(quality, status, zone)
             show_faults(quality, zone)
         housekeeping.show_stored(workspace, status)
@@ -150,7 +153,7 @@ def show_loop(
 def show_coverage(quality: Quality, status: Status, zone: str) -> None:
     calendar, fleet = st.columns(2, gap="medium")
     with calendar:
-        st.header(f"Coverage: {quality.coverage:.1%}")
+        st.header("Coverage")
         st.caption("The share of each day for which there is a recent snapshot.")
         widgets.show_chart(figures.coverage_calendar(quality, height_px=240))
     with fleet:

@@ -76,23 +76,30 @@ def choose_cell(demand: CityDemand) -> int:
     cells = sorted(range(len(sites)), key=lambda cell: -sites[cell].baseline_per_day)
     picker, answer = st.columns([1, 5], gap="medium", vertical_alignment="bottom")
     cell = picker.selectbox("Cell, busiest first", cells, key="cell", bind="query-params")
-    facts = sites[cell].summary()
-    if sites[cell].fallback:
-        answer.markdown(
-            f"**Cell {cell} has too few pick-ups for a curve of its own:** {facts['events']} in "
-            f"{len(demand.curves.days)} days. It gets the whole city's shape, scaled down."
-        )
-    else:
-        both_kinds = len(set(is_weekend(demand.curves.days))) == 2
-        split = (
-            f"A weekday has {facts['weekday_per_day']:.1f}, "
-            f"and a Saturday or Sunday {facts['weekend_per_day']:.1f}."
-        )
-        answer.markdown(
-            f"**Cell {cell} has about {facts['baseline_per_day']:.1f} pick-ups a day, most often "
-            f"around {facts['peak']}.** {split * both_kinds}"
-        )
+    with answer:
+        describe_cell(demand, cell)
     return cell
+
+
+def describe_cell(demand: CityDemand, cell: int) -> None:
+    site, days = demand.curves.sites[cell], demand.curves.days
+    facts = site.summary()
+    if site.fallback:
+        widgets.answer(
+            f"Cell {cell} has too few pick-ups for a curve of its own.",
+            f"It had {facts['events']} in {len(days)} days, and gets the whole city's shape, "
+            "scaled down.",
+        )
+        return
+    split = (
+        f"A weekday has {facts['weekday_per_day']:.1f}, "
+        f"and a Saturday or Sunday {facts['weekend_per_day']:.1f}."
+    )
+    widgets.answer(
+        f"Cell {cell} has about {facts['baseline_per_day']:.1f} pick-ups a day, most often "
+        f"around {facts['peak']}.",
+        split * (len(set(is_weekend(days))) == 2),
+    )
 
 
 def follow_click(map_key: str) -> None:

@@ -54,7 +54,7 @@ def render(workspace: Workspace) -> None:
 
 def summarise(workspace: Workspace, models: FittedModels) -> None:
     default = workspace.forecasting.default_method()
-    st.markdown(f"**The default method is {default}.** {widgets.plain(models.verdict)}")
+    widgets.answer(f"The default method is {default}.", models.verdict)
     with st.expander("The validation, inside the training period"):
         rows = [
             {

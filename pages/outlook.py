@@ -70,7 +70,7 @@ def render(workspace: Workspace) -> None:
 def show_moment(
     workspace: Workspace, outlook: Outlook, time: pd.Timestamp, now: str | None
 ) -> None:
-    st.subheader(widgets.plain(texts.moment_headline(outlook, time)))
+    widgets.answer(texts.moment_headline(outlook, time))
     places = outlook.worst_places()
     left, right = st.columns([6, 5], gap="medium")
     with left:

@@ -68,10 +68,10 @@ def render(workspace: Workspace) -> None:
 def describe(rhythms: Rhythms, label: str) -> None:
     words = figures.lag_table(rhythms)["words"].tolist()
     if not words:
-        st.markdown(f"**{label} show no rhythm:** no earlier hour helps to explain them.")
+        widgets.answer(f"{label} show no rhythm.", "No earlier hour helps to explain them.")
         return
-    then = f", and next by **{words[1]}**" if len(words) > 1 else ""
-    st.markdown(f"{label} are best explained by **{words[0]}**{then}.")
+    then = f", and next by {words[1]}" if len(words) > 1 else ""
+    widgets.answer(f"{label} are best explained by {words[0]}{then}.")
     left, right = st.columns(2, gap="medium")
     with left:
         widgets.show_chart(figures.lag_chart(rhythms, max(CHART_HEIGHT_PX, 32 * len(words))))

@@ -38,6 +38,7 @@ def render(workspace: Workspace) -> None:
     prior = PRIORS[options.prior].replace("kappa", f"kappa {options.kappa:g}")
     method = f"Random partition model, {prior.replace('xi', f'xi {options.xi:g}')}"
     widgets.context_line(workspace, period, f"{len(result.grid)} cells", method)
+    widgets.answer(figures.headline(fit))
     cell = draw_maps(workspace, result)
     if stored is None:
         how = "`dbafs regimes`" if workspace.read_only else "the sampler again, below,"

@@ -6,6 +6,7 @@ import plotly.graph_objects as go
 
 from dbafs_core.figures.style import ACCENT, BLUES, HIGHLIGHT, MUTED, chart, translucent
 from dbafs_core.history.quality import FROZEN, NO_DATA, Quality
+from dbafs_core.words import counted
 
 GAP_COLOURS = {NO_DATA: MUTED, FROZEN: HIGHLIGHT}
 MOST_POINTS = 4_000
@@ -13,6 +14,13 @@ MOST_SHADED_GAPS = 100
 _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 _WEEKS_AS_A_WALL_CALENDAR = 8
 _FEWEST_ROWS = 5
+
+
+def headline(quality: Quality) -> str:
+    if quality.gaps.empty:
+        return "The data covers its whole period."
+    gaps = counted(len(quality.gaps), "gap")
+    return f"The data covers {min(quality.coverage, 0.999):.1%} of its period, with {gaps}."
 
 
 def coverage_calendar(quality: Quality, height_px: int = 280) -> go.Figure:

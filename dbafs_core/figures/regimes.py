@@ -57,6 +57,19 @@ class Panel:
     tooltips: Sequence[str]
 
 
+def headline(fit: RegimeFit) -> str:
+    """The regimes with the most and the fewest clusters."""
+    by_count = sorted(fit.regimes, key=lambda regime: -regime.cluster_count)
+    most, fewest = by_count[0], by_count[-1]
+    found = f"The city falls into {counted(most.cluster_count, 'cluster')}"
+    if most.cluster_count == fewest.cluster_count:
+        return f"{found}{' in each regime' * (len(by_count) > 1)}."
+    return (
+        f"{found} in its {most.name} regime, and into {fewest.cluster_count} in its "
+        f"{fewest.name} regime."
+    )
+
+
 def panels(fit: RegimeFit, thesis: Clusters | None, view: str, cell: int) -> list[Panel]:
     """A panel for each regime, then the thesis's. The view is clusters, certainty or company."""
     reference = None if thesis is None else thesis.labels
