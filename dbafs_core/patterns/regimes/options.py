@@ -9,6 +9,7 @@ from dbafs_core.errors import DbafsError
 PRIORS = ("areal", "dirichlet", "boundary")
 SCHEMES = ("week", "day-night", "weekday-weekend", "single")
 TRANSFORMS = ("auto", "log", "none")
+LONGEST_TEMPERED_WARM_UP = 700  # by then a ladder's album is full
 
 _CHOICES = {"prior": PRIORS, "scheme": SCHEMES, "transform": TRANSFORMS}
 _Ranges = dict[str, tuple[float, float]]
@@ -98,8 +99,9 @@ class RegimeOptions:
 
     @property
     def warm_up(self) -> int:
-        """How many of the iterations are warm-up: half of them."""
-        return self.iterations // 2
+        """How many of the iterations are warm-up: half, but with tempering 700 at most."""
+        half = self.iterations // 2
+        return half if self.temperatures == 1 else min(half, LONGEST_TEMPERED_WARM_UP)
 
 
 def _check_range(name: str, value: float, kind: type, low: float, high: float) -> None:

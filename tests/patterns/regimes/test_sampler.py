@@ -371,7 +371,7 @@ def test_the_coldest_replica_draws_the_density_that_trades_take_it_to_have(enume
         (np.tensordot(of_places, of_maps, 1) @ pairs_together(PARTITIONS)).ravel(), of_places
     ]
 
-    monkeypatch.setattr(ladder, "_trade", lambda held: held)
+    monkeypatch.setattr(ladder, "_trade", lambda: None)
     draws = []
     for _ in range(1500):
         ladder.sweep()

@@ -8,23 +8,27 @@ from dbafs_core.arrays import IntArray
 from dbafs_core.patterns.regimes.graph import Graph
 from dbafs_core.patterns.regimes.model import Prior
 from dbafs_core.patterns.regimes.sampler.chain import Chain
-from dbafs_core.patterns.regimes.sampler.marginal import Marginal, Marginals
+from dbafs_core.patterns.regimes.sampler.marginal import Marginals
 from dbafs_core.patterns.regimes.sampler.tempering.album import make_album
 from dbafs_core.patterns.regimes.sampler.tempering.exploring import Rungs, explore, put_replica
 from dbafs_core.patterns.regimes.sampler.tempering.jumps import jump
 from dbafs_core.patterns.regimes.sampler.tempering.likeness import (
     Likeness,
     Reference,
+    calibrate,
     make_likeness,
 )
 from dbafs_core.patterns.regimes.sampler.tempering.menu import Experience
-from dbafs_core.patterns.regimes.sampler.tempering.replicas import COLDEST, empty_layers
+from dbafs_core.patterns.regimes.sampler.tempering.replicas import COLDEST, Layer, empty_layers
 
 HOTTEST = 0.55  # the share of the log density that the top rung keeps
-# A sweep has some laps, each of rounds of moves and swaps, then of jumps, and then a trade.
+# A sweep has some laps, each of rounds of moves and swaps and then of jumps, and ends in a trade.
 LAPS, ROUNDS = 4, 2  # the rounds are even, so that the swaps keep their turns
 # New rivals turn up almost only on the top rung. The others carry them down.
 TOP_EFFORT = 10
+# Some rivals lie behind barriers that no rung is warm enough to cross. Scouts look for those.
+SWEEPS_PER_SCOUT, SCOUT_STEPS, MELTED = 20, 60, 0.25
+CALIBRATION_TIMETABLES = 50
 
 
 class Ladder:
@@ -44,18 +48,18 @@ class Ladder:
         self._start(np.array([labels] * temperatures), [chain.changepoints] * temperatures, True)
 
     def sweep(self) -> None:
-        """Move the replicas, and after each lap offer the chain the coldest."""
-        chain, layers, changepoints = self._chain, self._layers, self._changepoints
-        held = first = self._marginals.of(chain, chain.labels(), chain.changepoints.copy())
+        """Move the replicas, and then offer the chain the coldest."""
+        layers, changepoints = self._layers, self._changepoints
         for _ in range(LAPS):
             explore(layers, changepoints, self._rungs, self._menu, ROUNDS, *self._common())
             jump(layers, changepoints[COLDEST], self._album, *self._common())
-            held = self._trade(held)
-        if held is not first:
-            held.install(chain)
+        self._trade()
 
     def learn(self) -> None:
         """Note the chain's parameters, the coldest replica, and where two replicas differ."""
+        scout, waited = divmod(len(self._visited), SWEEPS_PER_SCOUT)
+        if not waited:
+            self._scout(melted=scout % 2 == 1)
         self._references.append(_reference(self._chain))
         self._visited.append(self._coldest())
         self._experience.compare(*self._chain.rng.choice(self._layers.labels, 2, replace=False))
@@ -79,19 +83,51 @@ class Ladder:
         self._album = make_album(self._visited, chain.model.graph, chain.rng)
         self._layers = empty_layers(self._likeness, len(labels))
         self._changepoints = np.tile(chain.model.windows[:, 0], (len(labels), 1))
+        self._calibrate()
         for replica, own in enumerate(zip(labels, changepoints, strict=True)):
             self._put(replica, *own)
 
-    def _trade(self, held: Marginal) -> Marginal:
-        """Returns what the chain then holds. Both sides' Gaussian parts are integrated out."""
-        coldest = self._coldest()
-        offered = self._marginals.of(self._chain, *coldest)
+    def _calibrate(self) -> None:
+        """On the latest visit to each of the timetables last visited."""
+        latest = {changepoints.tobytes(): at for at, (_, changepoints) in enumerate(self._visited)}
+        states = [self._visited[at] for at in sorted(latest.values())[-CALIBRATION_TIMETABLES:]]
+        shortfalls = [
+            self._marginals.of(self._chain, *state).log_density - self._put(COLDEST, *state)
+            for state in states
+        ]
+        timetables = np.array([changepoints for _, changepoints in states])
+        self._likeness = calibrate(self._likeness, timetables, np.array(shortfalls))
+
+    def _scout(self, *, melted: bool) -> None:
+        """Start a warmer replica again from random changepoints, and cool it quickly.
+
+        Melted maps settle with more clusters than those that grow from a single one.
+        """
+        rng, (earliest, latest) = self._chain.rng, self._chain.model.windows.T
+        replica = int(rng.integers(1, len(self._changepoints)))
+        labels = self._layers.labels[replica] * melted
+        self._put(replica, labels, rng.integers(earliest, latest + 1))
+        alone = slice(replica, replica + 1)
+        layers = Layer(*(each[alone] for each in self._layers))
+        # What moves in a melt says nothing of what is worth trying.
+        menu = self._menu._replace(
+            patch_moves=self._menu.patch_moves.copy(), hop_moves=self._menu.hop_moves.copy()
+        )
+        for coldness in np.geomspace(MELTED if melted else HOTTEST, 1, SCOUT_STEPS):
+            rung = Rungs(np.array([coldness]), np.array([TOP_EFFORT]), np.zeros(0))
+            explore(layers, self._changepoints[alone], rung, menu, ROUNDS, *self._common())
+
+    def _trade(self) -> None:
+        """Both sides' Gaussian parts are integrated out."""
+        chain, coldest = self._chain, self._coldest()
+        held = self._marginals.of(chain, chain.labels(), chain.changepoints.copy())
+        offered = self._marginals.of(chain, *coldest)
         log_ratio = offered.log_density - held.log_density - self._put(COLDEST, *coldest)
         log_ratio += self._put(COLDEST, held.labels, held.changepoints)
-        if math.log(self._chain.rng.random()) < log_ratio:
-            return offered
-        self._put(COLDEST, *coldest)
-        return held
+        if math.log(chain.rng.random()) < log_ratio:
+            offered.install(chain)
+        else:
+            self._put(COLDEST, *coldest)
 
     def _coldest(self) -> tuple[IntArray, IntArray]:
         return self._layers.labels[COLDEST].copy(), self._changepoints[COLDEST].copy()

@@ -81,6 +81,20 @@ def make_likeness(model: Model, reference: Reference) -> Likeness:
     )
 
 
+def calibrate(likeness: Likeness, timetables: IntArray, shortfalls: FloatArray) -> Likeness:
+    """Add to the tolls what best explains the posterior's log density less the likeness's.
+
+    Variances that suit one timetable make its rivals look some twenty times less likely than they
+    are. `timetables` is (states, changepoints), with a shortfall for each state.
+    """
+    places = np.arange(likeness.tolls.shape[1])
+    held = (timetables - likeness.windows[:, 0])[..., None] == places
+    design = (held - held.mean(axis=0)).reshape(len(timetables), -1)
+    # A ridge regression, in the form that suits fewer states than places.
+    duals = np.linalg.solve(design @ design.T + np.eye(len(design)), shortfalls - shortfalls.mean())
+    return likeness._replace(tolls=likeness.tolls + (duals @ design).reshape(likeness.tolls.shape))
+
+
 def _own_curves(model: Model, reference: Reference) -> FloatArray:
     """Each area's own regression, drawn slightly to the reference: (regimes, areas, terms + 1)."""
     regimes = model.schedule.regime_at(model.schedule.changepoints)
