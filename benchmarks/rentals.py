@@ -27,7 +27,7 @@ CITIES = {
 }
 """Each week from these days on is scored with a model of the weeks before it."""
 
-DROP_HOURS, ENOUGH_DROPS, DAYS_PLAYED = 6, 1200, 120
+DROP_HOURS, DAYS_PLAYED = 6, 120
 
 
 def deviances(model: RentalModel, past: Sightings, seen: Sightings, hours: FloatArray) -> pd.Series:
@@ -69,12 +69,9 @@ def drops(model: RentalModel, seen: Sightings, hours: FloatArray) -> pd.DataFram
     rented_minute[record.stay[seen.rented]] = record.minutes[record.step[seen.rented]]
     settled = record.minutes <= record.minutes[hours > 0][-1] - 60 * DROP_HOURS
     steps = np.unique(stays.loc[stays["placed"], "first_step"])
-    steps = np.random.default_rng(0).permutation(steps[(settled & (hours > 0))[steps]])
     tables: list[pd.DataFrame] = []
     age_hours = record.age_hours
-    for step in steps.tolist():
-        if sum(map(len, tables)) >= ENOUGH_DROPS:
-            break
+    for step in steps[(settled & (hours > 0))[steps]].tolist():
         rows = np.arange(int(record.offsets[step]), int(record.offsets[step + 1]))
         here, minute = stays.iloc[record.stay[rows]], int(record.minutes[step])
         base = appeal.by_charge[seen.traits.charge[rows]] * appeal.by_fleet[seen.traits.fleet[rows]]
