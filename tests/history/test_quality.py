@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from dbafs_core import Workspace
-from dbafs_core.figures.data import coverage_calendar, fleet_chart
+from dbafs_core.figures.data import coverage_calendar, fleet_chart, headline
 from dbafs_core.geography import great_circle_m
 
 BERLIN = "Europe/Berlin"
@@ -60,6 +60,7 @@ def test_coverage_follows_local_days(quality):
     assert quality.coverage_by_day.tolist() == [1, 0.75, 0.5]
     assert quality.coverage == pytest.approx(55 / 73)
     assert quality.polling_minutes == 15
+    assert headline(quality) == "The data covers 75.3% of its period, with 2 gaps."
 
 
 def test_a_stray_is_found_with_its_distance(quality):
@@ -86,4 +87,5 @@ def test_one_snapshot_is_enough_to_describe(tmp_path):
     city.city.store.snapshots.add([snapshots(steps("2024-10-28 10:07", "2024-10-28 10:07"))])
     quality = city.data.quality()
     assert (quality.coverage, len(quality.gaps), len(quality.strays)) == (1, 0, 0)
+    assert headline(quality) == "The data covers its whole period."
     assert list(fleet_chart(quality, BERLIN).data[0].y) == [25]

@@ -8,6 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from dbafs_core import DbafsError
+from dbafs_core.figures.regimes import headline
 from dbafs_core.parallel import Executor
 from dbafs_core.patterns.regimes import RegimeOptions, fit_regimes
 from dbafs_core.patterns.regimes.planted import plant_regimes
@@ -40,6 +41,22 @@ def test_planted_partitions_and_changepoints_are_recovered(trouble, least_ari):
     assert fit.similarity["ari"].item() == pytest.approx(
         adjusted_rand_score(*planted.labels), abs=0.1
     )
+
+
+@pytest.mark.parametrize("window_hours", [0, 1])
+def test_a_tempered_run_finds_the_planted_maps_too(small, window_hours):
+    options = replace(QUICK, temperatures=3, window_hours=window_hours)
+    fit = fit_regimes(small.series, small.neighbours, options)
+    for regime, truth in zip(fit.regimes, small.labels, strict=True):
+        assert adjusted_rand_score(truth, regime.labels) == 1
+    assert headline(fit) == "The city falls into 2 clusters in each regime."
+
+
+def test_one_regime_can_be_tempered_though_it_has_no_changepoints(small):
+    options = replace(QUICK, scheme="single", temperatures=3)
+    fit = fit_regimes(small.series, small.neighbours, options)
+    assert fit.likeliest_changes().empty
+    assert headline(fit) == f"The city falls into {fit.regimes[0].labels.max()} clusters."
 
 
 def test_the_windows_move_to_the_data_when_the_clock_is_hours_off(small):

@@ -18,6 +18,7 @@ from dbafs_core.patterns.regimes.sampler.marginal import Marginals
 from dbafs_core.patterns.regimes.sampler.state import NOISE, SPATIAL, Moves
 from dbafs_core.patterns.regimes.sampler.tempering.jumps import jump
 from dbafs_core.patterns.regimes.sampler.tempering.ladder import Ladder
+from dbafs_core.patterns.regimes.sampler.tempering.likeness import calibrate
 from dbafs_core.patterns.regimes.schedule import Schedule
 
 CELLS = np.argwhere(np.ones((2, 3)))
@@ -384,6 +385,16 @@ def test_the_coldest_replica_draws_the_density_that_trades_take_it_to_have(enume
     assert sizes.min() > 500
     assert np.abs(scores).max() < 4
     assert np.mean(scores**2) < 2
+
+
+def test_calibration_adds_each_places_shortfall_to_the_likeness(enumerated, monkeypatch):
+    ladder, labels = enumerated[0], PARTITIONS[[0, 5]]
+    shortfalls = 3.0 * (PLACES[:, 0] == 4) - 2.0 * (PLACES[:, 1] == 5)
+    before = np.array([ladder._put(0, labels, place) for place in PLACES])
+    calibrated = calibrate(ladder._likeness, np.tile(PLACES, (50, 1)), np.tile(shortfalls, 50))
+    monkeypatch.setattr(ladder, "_likeness", calibrated)
+    added = np.array([ladder._put(0, labels, place) for place in PLACES]) - before
+    assert np.ptp(added - shortfalls) < 0.1
 
 
 def test_the_sums_follow_the_changepoints():
