@@ -26,7 +26,7 @@ from dbafs_core.simulation.towns import HELD_OUT, SCENARIOS
 from dbafs_core.simulation.trial import rides_won
 
 HOURS_INTO_THE_LAST_DAY = 6, 10, 14, 19
-MOVES, BATTERIES, DAYS_LIVED = 15, 20, 60
+MOVES, BATTERIES, DAYS_LIVED = 15, 20, 150
 
 
 class Released:

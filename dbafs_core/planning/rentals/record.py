@@ -26,6 +26,9 @@ BACK_ON_THE_SPOT_M = 50
 GROUP_M, GROUP_VEHICLES = 15, 3
 """So many that turn up together so close came by van, unless all are just back from a ride."""
 
+LOAD_M, LOAD_VEHICLES = 30, 10
+"""So many that leave so close together in one step went by van, however soon they are back."""
+
 FIRST_AGE_HOURS = 6.0
 RECHARGE_PCT, LAST_RIDE_PCT = 25, 18
 LONGEST_INTERVAL = 2.5
@@ -108,6 +111,7 @@ def read_record(
     hours = _observed_hours(minutes, settings)
     ended = (runs["last_step"] < len(minutes) - 1) & ~runs.index.isin(runs["continues"])
     rented = _rented(runs[ended], pickups, minutes, plane, settings.min_jump_m)
+    rented = rented[~np.isin(rented, _loaded(runs[ended], minutes))]
     rented = rented[hours[runs["last_step"].to_numpy()[rented]] > 0]
     if not len(rented):
         raise NotReadyError(NO_RENTALS)
@@ -165,6 +169,7 @@ def _follow(
                 "lon": fleet.lon[new],
                 "id": fleet.ids[new],
                 "named": fleet.named[new],
+                "docked": snapshot.station_id[new] != "",
                 "first_step": np.full(len(new), len(minutes)),
                 "fleet": snapshot.operator[new] + "/" + snapshot.vehicle_type[new],
             }
@@ -220,14 +225,26 @@ def _rented(
     steps = np.searchsorted(minutes, epoch_minutes(pd.DatetimeIndex(pickups["time"])), "right") - 1
     wanted = np.column_stack([*plane.to_xy(pickups["lat"], pickups["lon"]), _FAR_M * steps])
     ends = np.column_stack([ended["x"], ended["y"], _FAR_M * ended["last_step"]])
-    _, nearest = KDTree(ends).query(wanted, k=6, distance_upper_bound=reach_m)
     # The last entry stands for "none in reach".
-    taken, waiting = np.append(np.zeros(len(ends), bool), True), np.arange(len(wanted))
-    for choices in nearest.T:
-        able = waiting[~taken[choices[waiting]]]
-        chosen, winners = np.unique(choices[able], return_index=True)
-        taken[chosen], waiting = True, np.setdiff1d(waiting, able[winners])
+    tree, taken = KDTree(ends), np.append(np.zeros(len(ends), bool), True)
+    for depth in (6, 60):  # only a busy station needs the second
+        _, nearest = tree.query(wanted, k=depth, distance_upper_bound=reach_m)
+        waiting = np.arange(len(wanted))
+        for choices in nearest.T:
+            able = waiting[~taken[choices[waiting]]]
+            chosen, winners = np.unique(choices[able], return_index=True)
+            taken[chosen], waiting = True, np.setdiff1d(waiting, able[winners])
+        wanted = wanted[waiting]
     return ended.index.to_numpy()[taken[:-1]]
+
+
+def _loaded(ended: pd.DataFrame, minutes: IntArray) -> IntArray:
+    """The runs that ended in a van's load. A station's vehicles, on one point, may go in a rush."""
+    loose = ended[~ended["docked"]]
+    ends = np.column_stack([loose["x"], loose["y"], _FAR_M * loose["last_step"]])
+    company = KDTree(np.unique(ends, axis=0)).query_ball_point(ends, LOAD_M, return_length=True)
+    steps = np.maximum(np.diff(minutes)[loose["last_step"]] / STEP_MINUTES, 1)
+    return loose.index.to_numpy()[company >= LOAD_VEHICLES * steps]
 
 
 def flat_level_pct(battery_pct: FloatArray) -> float:

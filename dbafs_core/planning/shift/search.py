@@ -15,9 +15,9 @@ from dbafs_core.planning.shift.tasks import WORK, Rounds, Task, timed
 from dbafs_core.planning.shift.tours import Crew, TourProblem, Tours, Work
 from dbafs_core.planning.shift.worths import Worths
 
-FRESH_STARTS = 3
+FEWEST_STARTS, DAYS_PER_START = 3, 20
 WISHES_PER_APPRAISAL, FEWEST_DAYS, MOST_DAYS = 600_000, 16, 200
-"""A large city is played out fewer times, each of which says more."""
+"""A large city is played out fewer times, each of which says more, and gets fewer starts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,8 @@ def _drafted(worths: Worths, rounds: Rounds, bound: bool) -> Solution:
         kept = [each.tolist() for each in np.split(np.arange(ends[-1]), ends[:-1])]
         return Solution(worths, tasks, problem, solve(problem, kept))
     # Which parts of the city the vans go to hardly changes later, so several are tried.
-    starts = (solve(problem, effort=0.5, seed=seed) for seed in range(FRESH_STARTS))
+    count = max(FEWEST_STARTS, days_for(worths.scene) // DAYS_PER_START)
+    starts = (solve(problem, effort=0.5, seed=seed) for seed in range(count))
     return Solution(worths, tasks, problem, max(starts, key=problem.value))
 
 

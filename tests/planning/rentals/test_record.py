@@ -48,6 +48,25 @@ def test_three_that_turn_up_together_are_a_party_unless_one_was_long_away(
     assert stays.loc[stays["first_step"] > 0, "placed"].tolist() == [placed] * 3
 
 
+@pytest.mark.parametrize(
+    ("crowd", "apart_m", "rented"), [(12, 2, 0), (8, 2, 8), (12, 40, 12), (12, 0, 12)]
+)
+def test_a_crowd_that_leaves_together_went_by_van_unless_it_shared_a_dock(
+    tmp_path, crowd, apart_m, rented
+):
+    def journey(start, end, until):
+        return lambda minute: start if minute <= until else minute >= until + 30 and end
+
+    journeys = {
+        f"v{number}": journey((apart_m * number, 700), (300 * number, 1500), 240)
+        for number in range(crowd)
+    }
+    others = {f"o{n}": lambda _, n=n: (100 * n, 2500) for n in range(80)}  # so it is no outage
+    rider = {"ridden": journey((0, 300), (900, 300), 60)}
+    record = record_of(tmp_path, journeys | others | rider)
+    assert (record.fate == Fate.RENTED).sum() == rented + 1
+
+
 def test_a_fleet_that_nobody_rents_is_refused(tmp_path):
     with pytest.raises(NotReadyError, match="no pick-ups"):
         record_of(tmp_path, {})
