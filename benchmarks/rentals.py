@@ -108,7 +108,7 @@ def report(workspace: Workspace, cuts: tuple[str, ...]) -> None:
     table = pd.concat(dropped, ignore_index=True)
     fifths = table.groupby(pd.qcut(table["predicted"].rank(method="first"), 5, labels=False))
     print(workspace.settings.city.name, pd.DataFrame(scores, cuts).round(), sep="\n")
-    print(fifths.mean().assign(drops=fifths.size()).round(2), flush=True)
+    print(fifths.mean().assign(drops=fifths.size()).round(3), flush=True)
 
 
 if __name__ == "__main__":  # the figures in docs/operators.md
