@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from benchmarks.harness import Row, limit_row, reference_data, run_command
-from benchmarks.large_city import LARGE
+from benchmarks.large_city import LARGE, built
 from benchmarks.tours import share_of_best_gain
 from dbafs_core import Workspace
 from dbafs_core.arrays import FloatArray
@@ -86,13 +86,11 @@ def large_shift_rows(folder: Path) -> list[Row]:
     city = Workspace.create(folder, scenario.timezone)
     city.city.set_area(scenario.area)
     city.city.store.snapshots.add(simulate(scenario))
-    command = "plan", "--shift", 120, "--vans", 5, "-w", folder
-    first_s, later_s = (run_command(*command)[0] for _ in range(2))
-    work = "`plan --shift 120 --vans 5` for 5,000 simulated vehicles"
-    first = Row(
-        "The same straight after the ingest, with nothing learned", f"{first_s:.0f} s", "", None
-    )
-    return [limit_row(work, later_s, 15), first]
+    command = "plan", "--shift", 120, "--vans", 5, "-w"
+    updated_s, first_s = (run_command(*command, each)[0] for each in (built(LARGE).folder, folder))
+    work = "`plan --shift 120 --vans 5` in the [larger city](#scale), after `update`"
+    unlearned = "The same with nine days of data, straight after the ingest"
+    return [limit_row(work, updated_s, 15), Row(unlearned, f"{first_s:.0f} s", "", None)]
 
 
 def outlook_row(folder: Path) -> Row:

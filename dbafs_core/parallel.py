@@ -1,6 +1,8 @@
 """One executor for all independent jobs: this process, local processes or a Dask cluster."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -11,6 +13,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 CONNECT_TIMEOUT_S = 10
+MOST_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,12 @@ class Executor:
 
 
 SERIAL = Executor()
+
+
+def on_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """The results in order, for short jobs whose loops release the GIL."""
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
+        yield from pool.map(function, items)
 
 
 def _on_processes(

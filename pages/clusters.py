@@ -45,12 +45,12 @@ def render(workspace: Workspace) -> None:
     with toolbar:
         widgets.download_picture(lambda: workspace.pictures.clusters(shown), "clusters")
     left, right = st.columns([11, 10], gap="medium")
-    with left:
-        draw_map(workspace, shown, stability)
-    with right:
+    with right:  # first, since a large map holds up the browser
         if shown is trial.clusters:
             draw_verdict(workspace, trial, stability)
         list_clusters(shown, stability)
+    with left:
+        draw_map(workspace, shown, stability)
     with right if len(shown.clusters) <= FEW_CLUSTERS else st.container():
         draw_weeks(workspace, shown)
     draw_evidence(trial)

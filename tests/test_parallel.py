@@ -1,13 +1,14 @@
 import os
 import signal
 import sys
+import time
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from dbafs_core import DbafsError
-from dbafs_core.parallel import Executor
+from dbafs_core.parallel import Executor, on_threads
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +28,10 @@ def test_local_processes_keep_the_order_and_report_progress():
     assert [square for square, _ in results] == [0, 1, 4, 9]
     assert os.getpid() not in {pid for _, pid in results}
     assert fractions == [0, 0.25, 0.5, 0.75, 1]
+
+
+def test_threads_keep_the_order_though_the_first_job_ends_last():
+    assert list(on_threads(lambda n: time.sleep(0.05 * (n == 0)) or n, range(5))) == [0, 1, 2, 3, 4]
 
 
 def test_dask_gives_the_same_clusters_models_and_forecasts(scheduler, small_city, copy_of):

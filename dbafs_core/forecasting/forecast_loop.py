@@ -1,6 +1,7 @@
 """The forecast loop: from requests, through a method and its calibration, to forecasts."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,9 +42,9 @@ class ForecastLoop:
         self, lat: float, lon: float, now: pd.Timestamp, method: str, taken: bool = False
     ) -> Forecast:
         """Read at the first step after `now`."""
-        requests, past = self._requests_at(np.array([lat]), np.array([lon]), now, taken)
+        requests, past, found = self._answer(np.array([lat]), np.array([lon]), now, method, taken)
         gatherer, times = self.context.gatherer, _lag_times(requests)
-        distribution, offset_m = self.predict(method, requests)[0], float(past.offset_m[0])
+        distribution, offset_m = found[0], float(past.offset_m[0])
         history = pd.Series(past.metres[0], past.times.rename("time"), name="distance_m")
         fleet_model = self.models.model("fleet") if method == "fleet" else None
         return Forecast(
@@ -67,8 +68,7 @@ class ForecastLoop:
     def places(
         self, lat: FloatArray, lon: FloatArray, now: pd.Timestamp, method: str, taken: bool = False
     ) -> PlaceForecasts:
-        requests, past = self._requests_at(lat, lon, now, taken)
-        distribution = self.predict(method, requests)
+        requests, past, distribution = self._answer(lat, lon, now, method, taken)
         has_positions = isinstance(self.context.gatherer.history, PositionHistory)
         offset_m = np.zeros(len(lat)) if has_positions else requests.evidence.offset_m
         notes, times = tuple(self._notes(requests, past, method)), _lag_times(requests)
@@ -117,15 +117,23 @@ class ForecastLoop:
             )
         raise NotReadyError(f"The last fit did not include the {method} method. Run `dbafs fit`.")
 
-    def _requests_at(
-        self, lat: FloatArray, lon: FloatArray, now: pd.Timestamp, taken: bool
-    ) -> tuple[Requests, Distances]:
-        """With the series of the first place."""
-        context = self.context_at(now)
-        gatherer = context.gatherer
+    def _answer(
+        self, lat: FloatArray, lon: FloatArray, now: pd.Timestamp, method: str, taken: bool
+    ) -> tuple[Requests, Distances, Distribution]:
+        """With the first place's series, which is read meanwhile: at first both take seconds."""
         table = pd.DataFrame({"time": now, "lat": lat, "lon": lon, "taken": taken})
-        requests = Requests.of(context, table)
-        past = gatherer.past(lat[:1], lon[:1], requests.origin_minutes[0])
+        requests = Requests.of(self.context_at(now), table)
+        with ThreadPoolExecutor(1) as pool:
+            reading = pool.submit(self._first_series, requests, now)
+            try:
+                distribution = self.predict(method, requests)
+            finally:  # stale data explains more than the method's own error
+                past = reading.result()
+        return requests, past, distribution
+
+    def _first_series(self, requests: Requests, now: pd.Timestamp) -> Distances:
+        gatherer = requests.context.gatherer
+        past = gatherer.past(requests.lat[:1], requests.lon[:1], requests.origin_minutes[0])
         if np.isnan(past.metres).all():
             timezone = self.context.calendar.timezone
             raise NotReadyError(
@@ -134,7 +142,7 @@ class ForecastLoop:
                 f"from {in_words(gatherer.history.last, timezone)}. Add newer positions, or "
                 'choose another "now".'
             )
-        return requests, past
+        return past
 
     def _notes(self, requests: Requests, past: Distances, method: str) -> list[str]:
         return [

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
+from dbafs_core.parallel import on_threads
 from dbafs_core.planning.rentals.appeal import age_classes
 from dbafs_core.planning.rentals.model import Reading
 from dbafs_core.planning.shift.futures import STEPS, Change, Futures
@@ -76,8 +77,7 @@ def appraise(futures: Futures, changes: Sequence[Change], days: range) -> Apprai
     """With these changes made. Each number of `days` seeds one."""
     readings, count = central_readings(futures), len(futures.fleet.spot)
     by_spot, played = np.zeros((futures.kept_steps, len(futures.model.spots), 2)), []
-    for seed in days:
-        day = futures.play(readings[seed % len(readings)], changes, seed)
+    for day in on_threads(lambda seed: futures.play(readings[seed % 2], changes, seed), days):
         by_spot += day.by_spot
         played.append(replace(day, by_spot=by_spot))  # a long shift's are too large to keep
     return Appraisal(
@@ -109,15 +109,16 @@ def share_out(
     These are Shapley values, which add up to the whole. Each day makes a random share of the
     changes, and asks of every one what it adds to the others. `columns` says which worth counts.
     """
-    count, parts = len(futures.fleet.spot), np.zeros((len(days), len(changes)))
     if not changes:
-        return parts
+        return np.zeros((len(days), 0))
+    count = len(futures.fleet.spot)
     taken, taken_at, spot, put_at = np.array([each[:4] for each in changes]).T
     appeal = np.array([each.appeal for each in changes])
     origin = np.append(futures.fleet.spot, -1)[taken]
-    for number, seed in enumerate(days):
+
+    def parts_on(seed: int) -> FloatArray:
         random = np.random.default_rng(seed).random(len(changes))
-        active = random < (number + 0.5) / len(days)
+        active = random < (days.index(seed) + 0.5) / len(days)
         chosen = [each for each, on in zip(changes, active, strict=True) if on]
         day = futures.play(readings[seed % len(readings)], [*made, *chosen], seed)
         by_vehicle = np.vstack([day.by_vehicle, [0, 0]])
@@ -130,8 +131,9 @@ def share_out(
         )
         left, rented = np.append(day.left, STEPS)[taken], np.append(day.rented, False)[taken]
         found = (left > taken_at) | ((left == taken_at) & ~(active & rented))
-        parts[number] = found * (gain - loss)
-    return parts
+        return found * (gain - loss)
+
+    return np.array(list(on_threads(parts_on, days)))
 
 
 def usefulness(appeal: FloatArray) -> FloatArray:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
+from dbafs_core.parallel import on_threads
 from dbafs_core.planning.rebalancing.itinerary import LOADING, Handling, lay_route, moves_of
 from dbafs_core.planning.rebalancing.plan import Route
 from dbafs_core.planning.rebalancing.planner import cautions
@@ -150,14 +151,17 @@ def _curve(scene: Scene, best: Solution, van_hours: float, rides: float) -> pd.D
 
     scale = rides / max(expected(best.tours), 1e-9) if rides > 0 else 1
     longest = max(crew.minutes for crew in problem.crews)
-    rows = [(request.minutes - longest, 0.0, 0.0), (request.minutes, van_hours, rides)]
-    for share in OTHER_SHIFTS if longest > 0 else ():
+
+    def point(share: float) -> tuple[float, float, float]:
         other = with_minutes(problem, [share * crew.minutes for crew in problem.crews])
         tours = solve(other, best.tours, CURVE_EFFORT)
         hours = sum(other.minutes(van, tour) for van, tour in enumerate(tours) if tour) / 60
         won = min(scale, 1.5) * expected(tours)
         minutes = request.minutes + (share - 1) * longest
-        rows.append((minutes, hours, min(won, rides) if share < 1 else max(won, rides)))
+        return minutes, hours, min(won, rides) if share < 1 else max(won, rides)
+
+    rows = [(request.minutes - longest, 0.0, 0.0), (request.minutes, van_hours, rides)]
+    rows += on_threads(point, OTHER_SHIFTS if longest > 0 else ())
     curve = pd.DataFrame(sorted(rows), columns=["shift_minutes", "van_hours", "rides"])
     if request.fare and request.van_hour_cost:
         curve["profit"] = request.fare * curve["rides"] - request.van_hour_cost * curve["van_hours"]

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dbafs_core.parallel import on_threads
 from dbafs_core.planning.rebalancing.itinerary import legs_between
 from dbafs_core.planning.rentals.slots import STEP_MINUTES
 from dbafs_core.planning.shift.appraisal import central_readings
@@ -62,7 +63,7 @@ def _drafted(worths: Worths, rounds: Rounds, bound: bool) -> Solution:
         return Solution(worths, tasks, problem, solve(problem, kept))
     # Which parts of the city the vans go to hardly changes later, so several are tried.
     count = max(FEWEST_STARTS, days_for(worths.scene) // DAYS_PER_START)
-    starts = (solve(problem, effort=0.5, seed=seed) for seed in range(count))
+    starts = on_threads(lambda seed: solve(problem, effort=0.5, seed=seed), range(count))
     return Solution(worths, tasks, problem, max(starts, key=problem.value))
 
 
