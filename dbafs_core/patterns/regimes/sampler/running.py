@@ -86,6 +86,8 @@ def run_chains(
         for index, (run, draws) in enumerate(advanced):
             runs[index] = run
             kept[index] += draws
+        if stop < options.warm_up:
+            Ladder.pool([run.ladder for run in runs if run.ladder])
     return _collect(kept)
 
 

@@ -1,6 +1,7 @@
-"""One chain's own ladder of replicas. Chains share nothing, so that they can check each other."""
+"""One chain's own ladder of replicas."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,7 +29,7 @@ LAPS, ROUNDS = 4, 2  # the rounds are even, so that the swaps keep their turns
 TOP_EFFORT = 10
 # Some rivals lie behind barriers that no rung is warm enough to cross. Scouts look for those.
 SWEEPS_PER_SCOUT, SCOUT_STEPS, MELTED = 20, 60, 0.25
-CALIBRATION_TIMETABLES = 50
+CALIBRATION_TIMETABLES = 100
 
 
 class Ladder:
@@ -44,6 +45,8 @@ class Ladder:
         self._references = [_reference(chain)]
         labels = chain.labels()
         self._visited = [(labels, chain.changepoints.copy())]
+        self._pooled: list[tuple[IntArray, IntArray]] = []
+        self._unpooled_from = 0
         self._experience = Experience(len(labels), chain.model.graph, chain.model.windows)
         self._start(np.array([labels] * temperatures), [chain.changepoints] * temperatures, True)
 
@@ -64,6 +67,14 @@ class Ladder:
         self._visited.append(self._coldest())
         self._experience.compare(*self._chain.rng.choice(self._layers.labels, 2, replace=False))
 
+    @staticmethod
+    def pool(ladders: Sequence["Ladder"]) -> None:
+        """Let every album hold the rivals that any ladder has found. No replica changes."""
+        visits = zip(*(each._visited for each in ladders), strict=True)
+        pooled = [state for states in visits for state in states]
+        for each in ladders:
+            each._pooled, each._unpooled_from = pooled, len(each._visited)
+
     def tune(self, *, last: bool) -> None:
         """Refit the likeness, menu and album, and space the rungs so that all swap as often."""
         coldness, _, refusals = self._rungs
@@ -80,7 +91,8 @@ class Ladder:
         self._likeness = make_likeness(chain.model, reference)
         self._experience.sample(chain.sketches, chain.rng)
         self._menu = self._experience.menu(trials=trials)
-        self._album = make_album(self._visited, chain.model.graph, chain.rng)
+        known = [*self._pooled, *self._visited[self._unpooled_from :]]
+        self._album = make_album(known, chain.model.graph, chain.rng)
         self._layers = empty_layers(self._likeness, len(labels))
         self._changepoints = np.tile(chain.model.windows[:, 0], (len(labels), 1))
         self._calibrate()
@@ -88,9 +100,10 @@ class Ladder:
             self._put(replica, *own)
 
     def _calibrate(self) -> None:
-        """On the latest visit to each of the timetables last visited."""
-        latest = {changepoints.tobytes(): at for at, (_, changepoints) in enumerate(self._visited)}
-        states = [self._visited[at] for at in sorted(latest.values())[-CALIBRATION_TIMETABLES:]]
+        """On the album's last page with each timetable, or with some of them."""
+        pages = zip(self._album.labels.swapaxes(0, 1), self._album.changepoints.T, strict=True)
+        distinct = {times.tobytes(): (labels.copy(), times.copy()) for labels, times in pages}
+        states = [*distinct.values()][:: math.ceil(len(distinct) / CALIBRATION_TIMETABLES)]
         shortfalls = [
             self._marginals.of(self._chain, *state).log_density - self._put(COLDEST, *state)
             for state in states
