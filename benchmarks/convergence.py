@@ -11,7 +11,7 @@ from benchmarks.harness import Row, duration, reference_data
 from dbafs_core import Workspace
 
 MOST_R_HAT, LEAST_SAMPLE, MOST_SECONDS = 1.05, 100, 600
-STUDY_ITERATIONS, CHICAGO_ITERATIONS = 2000, 1000
+STUDY_ITERATIONS, CHICAGO_ITERATIONS = 2200, 1000
 
 
 def run() -> list[Row]:

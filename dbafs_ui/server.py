@@ -4,8 +4,10 @@ This folder's own modules are left to the pages, since a component only register
 """
 
 import gc
+import inspect
 from importlib import import_module
 
+import numba
 from streamlit.web.cli import main
 
 SLOW_TO_LOAD = (
@@ -22,5 +24,7 @@ SLOW_TO_LOAD = (
 if __name__ == "__main__":
     for name in SLOW_TO_LOAD:
         import_module(name)
+    inspect.getmodule(inspect.currentframe())  # lists all modules once; components need that
+    numba.njit(lambda: 0)()  # numba sets itself up at its first call
     gc.freeze()  # or each full collection would stop a page to search the libraries
     main(prog_name="streamlit")

@@ -98,7 +98,7 @@ def offer_run(workspace: Workspace, last: CityRegimes | None, running: bool) -> 
             ),
             "temperatures": st.number_input(
                 "Temperatures", 1, 32, start.temperatures, width=130,
-                help="1 gives a quick look. 6 takes about 25 times as long, and lets chains "
+                help="1 gives a quick look. 6 takes many times as long, and lets chains "
                 "pass between rival maps, which helps them converge.",
             ),
         }  # fmt: skip
