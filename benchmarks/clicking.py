@@ -8,6 +8,8 @@ from playwright.sync_api import Page
 
 from benchmarks.browser import settle
 
+SLIDER_STEPS = 7
+
 _WATCH = """isDone => {
     window.waited = new Promise(resolve => {
         let start;
@@ -49,13 +51,13 @@ def click_seconds(page: Page, url: str, clicks: int = 9) -> float:
     return statistics.median(waits[1:])
 
 
-def slider_seconds(page: Page, url: str, slider: int = 0, steps: int = 7) -> float:
+def slider_seconds(page: Page, url: str, slider: int = 0, key: str = "ArrowRight") -> float:
     """The median from a slider's step to the arrival of the page's last element."""
     page.goto(url)
     settle(page)
     page.wait_for_timeout(3000)
-    press = partial(page.get_by_role("slider").nth(slider).press, "ArrowRight")
-    return statistics.median(_seconds_until(page, _END_OF_RUN, press) for _ in range(steps))
+    press = partial(page.get_by_role("slider").nth(slider).press, key)
+    return statistics.median(_seconds_until(page, _END_OF_RUN, press) for _ in range(SLIDER_STEPS))
 
 
 def _seconds_until(page: Page, condition: str, act: Callable[[], None]) -> float:

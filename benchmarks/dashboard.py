@@ -31,7 +31,7 @@ def run() -> list[Row]:
             sliders_s = {
                 "k": slider_seconds(page, f"{url}/clusters?k=3"),
                 "alpha": slider_seconds(page, f"{url}/clusters?alpha=0.0", slider=1),
-                "the outlook's time": slider_seconds(page, f"{url}/outlook"),
+                "the outlook's time": slider_seconds(page, f"{url}/outlook", key="ArrowLeft"),
             }
         plan_s = best_seconds(lambda: Workspace(folder).planning.plan(50), 1)
     clicks = f"{duration(click_s)} against {duration(bare_s)}: {click_s / bare_s:.2f} times as long"
