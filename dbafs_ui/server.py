@@ -7,8 +7,9 @@ import gc
 import inspect
 from importlib import import_module
 
-import numba
 from streamlit.web.cli import main
+
+from dbafs_core.compiled import kernel
 
 SLOW_TO_LOAD = (
     "dbafs_core.figures.forecast.maps",
@@ -25,6 +26,6 @@ if __name__ == "__main__":
     for name in SLOW_TO_LOAD:
         import_module(name)
     inspect.getmodule(inspect.currentframe())  # lists all modules once; components need that
-    numba.njit(lambda: 0)()  # numba sets itself up at its first call
+    kernel(lambda: 0)()  # numba sets itself up at its first call
     gc.freeze()  # or each full collection would stop a page to search the libraries
     main(prog_name="streamlit")

@@ -121,7 +121,7 @@ class Ladder:
         labels = self._layers.labels[replica] * melted
         self._put(replica, labels, rng.integers(earliest, latest + 1))
         alone = slice(replica, replica + 1)
-        layers = Layer(*(each[alone] for each in self._layers))
+        layers = Layer._make(each[alone] for each in self._layers)
         # What moves in a melt says nothing of what is worth trying.
         menu = self._menu._replace(
             patch_moves=self._menu.patch_moves.copy(), hop_moves=self._menu.hop_moves.copy()
