@@ -12,6 +12,7 @@ from dbafs_core.clock import iso
 from dbafs_core.figures import outlook as figures
 from dbafs_core.figures.style import INK
 from dbafs_core.planning.outlook.city_outlook import Outlook
+from dbafs_core.planning.texts import place_labels
 from dbafs_ui import links, widgets
 
 Columns = dict[str, str | tuple[str, str]]
@@ -147,7 +148,7 @@ def show_places(outlook: Outlook, places: pd.DataFrame, now: str | None, **optio
 def show_ranking(places: pd.DataFrame, file_name: str, columns: Columns, **options: Any) -> Any:
     """Places go by their names, where the city has any. A long one must not hide the figures."""
     if places["name"].any():
-        places = places.assign(place=places["name"].where(places["name"] != "", places["place"]))
+        places = places.assign(place=place_labels(places))
         columns, options["widths_px"] = columns | {"place": "Place"}, {"place": 190}
     return widgets.show_table(places, file_name, columns, **options)
 

@@ -70,7 +70,9 @@ def choose(
         sizes = ", ".join(str(each.cells) for each in trial.clusters.clusters)
         state = "These are in use." if in_use else "A trial: nothing is stored."
         count = counted(len(trial.clusters.clusters), "cluster")
-        st.markdown(f"**{count}** of {sizes} cells. {state}")
+        pieces = "Pieces of a cluster that do not touch count apart. Quiet ones join a neighbour."
+        differs = len(trial.clusters.clusters) != k
+        st.markdown(f"**{count}** of {sizes} cells. {state}", help=pieces if differs else None)
         pressed = not workspace.read_only and st.button(
             "Apply",
             type="primary",

@@ -48,8 +48,7 @@ def render(workspace: Workspace) -> None:
         with widgets.progress_bar() as progress:
             access = workspace.districts.access(start, walk_m=walk_m, progress=progress)
         widgets.context_line(workspace, period_in_words(access.start, access.end, access.timezone))
-        headline, _, details = access.headline(workspace.vehicle_noun).partition(". ")
-        widgets.answer(f"{headline}.", details)
+        widgets.answer(access.headline(workspace.vehicle_noun), access.details())
     left, right = st.columns([6, 5], gap="medium")
     with left:
         show_map(workspace, access, by_walk=colouring == COLOURINGS[1])

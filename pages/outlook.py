@@ -52,7 +52,10 @@ def render(workspace: Workspace) -> None:
         )
     with context:
         after = f"the day after {in_words(outlook.now, outlook.timezone)}"
-        measured = f"cells of {size_m:g} m", *["walks by line"] * (outlook.metric == "line")
+        measured = (
+            f"cells of {size_m:g} m",
+            *["straight-line distances"] * (outlook.metric == "line"),
+        )
         widgets.context_line(
             workspace, *filter(None, fleet.values()), after, f"{method} method", *measured
         )

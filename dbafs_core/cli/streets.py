@@ -127,5 +127,6 @@ def districts(
     if out is not None:
         write_csv(out, access.table.round({"walk_m": 1, "share_within": 4, "share_in_area": 4}))
     table = access.table_in_words().to_string(index=False)
-    lines += [access.headline(workspace.vehicle_noun), "", table, "", access.basis()]
+    summary = f"{access.headline(workspace.vehicle_noun)} {access.details()}"
+    lines += [summary, "", table, "", access.basis()]
     answer(workspace, as_json, access.as_json(), lines)

@@ -1,8 +1,9 @@
-"""Keeps the numbers of close stops from covering each other."""
+"""Keeps the numbers of close places from covering each other."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from dbafs_core.arrays import FloatArray
@@ -18,3 +19,13 @@ def free_place_near(spot: FloatArray, taken: Sequence[FloatArray], size: float) 
     places = spot + size * _SPIRAL
     apart = cdist(places, np.reshape(taken, (-1, 2)), "chebyshev")
     return places[np.argmax((apart >= size).all(axis=1))]
+
+
+def offsets_px(lat: ArrayLike, lon: ArrayLike, zoom: float, size_px: float) -> FloatArray:
+    """Shape (places, 2): what keeps each place's badge clear of the earlier ones on a web map."""
+    stretch = np.array([1, -1 / np.cos(np.radians(lat).mean())])
+    spots = np.column_stack([lon, lat]) * stretch * 512 * 2**zoom / 360
+    taken: list[FloatArray] = []
+    for spot in spots:
+        taken.append(free_place_near(spot, taken, size_px))
+    return np.rint(taken - spots)

@@ -14,12 +14,15 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from dbafs_core.clustering import Clusters
+from dbafs_core.figures.badges import offsets_px
 from dbafs_core.figures.basemap import zoom_to_fit
 from dbafs_core.figures.deck_style import style_url
 from dbafs_core.figures.style import INK, MUTED, cluster_colour, metres_in_words, rgb
 from dbafs_core.geography import EARTH_RADIUS_M, Grid
 from dbafs_core.geography.overlap import clipped
 from dbafs_core.settings.general import DashboardSettings
+
+BADGE_PX = 18
 
 Rows = list[dict[str, Any]]
 
@@ -163,6 +166,27 @@ def text_layer(rows: Rows, layer_id: str, **options: Any) -> pydeck.Layer:
         get_position="[lon, lat]",
         get_text="text",
         **defaults | options,
+    )
+
+
+def badge_layer(rows: Rows, layer_id: str, zoom: float, *, pickable: bool = True) -> pydeck.Layer:
+    """Numbers on their `colour`, set apart so that none covers another at this zoom."""
+    lat, lon = ([row[name] for row in rows] for name in ("lat", "lon"))
+    offsets = offsets_px(lat, lon, zoom, BADGE_PX).tolist() if rows else []
+    return text_layer(
+        [{**row, "offset": offset} for row, offset in zip(rows, offsets, strict=True)],
+        layer_id,
+        get_color=[255, 255, 255],
+        get_size=11,
+        get_pixel_offset="offset",
+        font_weight=700,
+        background=True,
+        get_background_color="colour",
+        background_padding=[4, 2],
+        background_border_radius=7,
+        get_border_color=[255, 255, 255],
+        get_border_width=1,
+        pickable=pickable,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.figures import style
+from dbafs_core.figures.basemap import zoom_to_fit
 from dbafs_core.figures.style import ACCENT, BLUES, HIGHLIGHT, INK, ORANGES
 from dbafs_core.planning.outlook.cells import OutlookCells
 from dbafs_core.planning.outlook.city_outlook import Outlook
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import pydeck
 
 CELL_LAYER = "cells"
+WIDTH_PX = 620
 
 
 @dataclass(frozen=True)
@@ -110,17 +112,17 @@ def _ranked_cells(
         {"lat": lat, "lon": lon, "text": str(rank), "colour": style.rgb(INK)}
         for rank, lat, lon in zip(places["rank"], places["lat"], places["lon"], strict=True)
     ]
-    badges = deck.point_layer(rows, "rank-badges", radius_px=8)
+    dots, zoom = deck.point_layer(rows, "ranked", 2), zoom_to_fit(cells.area, WIDTH_PX, height_px)
     # A click on a badge is meant for the cell under it.
-    badges.pickable, badges.stroked = False, False
+    dots.pickable, dots.stroked = False, False
     layers = [
         deck.cell_layer(
             cells.grid, colours, tooltips, CELL_LAYER, opacity=0.85, clip_to=cells.area
         ),
-        badges,
-        deck.text_layer(rows, "ranks", get_color=[255, 255, 255], get_size=11, font_weight=700),
+        dots,
+        deck.badge_layer(rows, "ranks", zoom, pickable=False),
     ]
-    return deck.deck_map(layers, cells.area, settings, width_px=620, height_px=height_px)
+    return deck.deck_map(layers, cells.area, settings, width_px=WIDTH_PX, height_px=height_px)
 
 
 def day_chart(outlook: Outlook, time: pd.Timestamp) -> "go.Figure":

@@ -7,7 +7,6 @@ import shapely
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.figures import style
-from dbafs_core.figures.badges import free_place_near
 from dbafs_core.figures.basemap import zoom_to_fit
 from dbafs_core.figures.style import ACCENT, HIGHLIGHT, INK, MUTED, rgb
 from dbafs_core.planning.rebalancing.plan import Plan, Stop
@@ -24,7 +23,7 @@ VEHICLE_COLOUR, NO_PARKING_COLOUR = "#9aa5b0", "#b0294d"
 VAN_COLOURS = ("#332288", "#009e73", "#cc79a7", "#8a7a12", "#56b4e9", "#882255", "#555555")
 # Darker at the low end than the cells' ramp, since these colours go on small dots.
 WALK_COLOURS = ("#b9cdd6", "#fdd49e", "#fc9a57", "#d9481c", "#7f1d05")
-BADGE_PX, MAP_WIDTH_PX = 18, 620
+MAP_WIDTH_PX = 620
 
 
 def van_colour(van: int) -> str:
@@ -88,43 +87,13 @@ def route_map(plan: Plan, settings: DashboardSettings, height_px: int) -> "pydec
     ]
     marked = [_row(plan.depot, INK, "Depot") | {"text": "D"}, *stops]
     view = routes_view(plan)
-    marked = _set_apart(marked, zoom_to_fit(view, MAP_WIDTH_PX, height_px))
     layers = [
         deck.point_layer(vehicles, "vehicles", radius_px=2.5),
         pydeck.Layer("PathLayer", paths, id="routes", get_width=2.5, **options),
         deck.point_layer(marked, "places", radius_px=3.5),
+        deck.badge_layer(marked, "stops", zoom_to_fit(view, MAP_WIDTH_PX, height_px)),
     ]
-    # A dot and its number are drawn together, or the numbers of close stops would run into one.
-    layers.append(
-        deck.text_layer(
-            marked,
-            "stops",
-            get_color=[255, 255, 255],
-            get_size=11,
-            get_pixel_offset="offset",
-            font_weight=700,
-            background=True,
-            get_background_color="colour",
-            background_padding=[4, 2],
-            background_border_radius=7,
-            get_border_color=[255, 255, 255],
-            get_border_width=1,
-            pickable=True,
-        )
-    )
     return _plan_map(plan, layers, settings, height_px, view)
-
-
-def _set_apart(rows: list[dict[str, Any]], zoom: float) -> list[dict[str, Any]]:
-    """Each with the `offset` in pixels that keeps its number clear of the others at this zoom."""
-    pixels_per_degree = 512 * 2**zoom / 360
-    stretch = np.array([1, -1 / np.cos(np.radians(rows[0]["lat"]))])
-    spots = np.array([(row["lon"], row["lat"]) for row in rows]) * stretch * pixels_per_degree
-    taken: list[FloatArray] = []
-    for spot in spots:
-        taken.append(free_place_near(spot, taken, BADGE_PX))
-    offsets = np.rint(taken - spots).tolist()
-    return [row | {"offset": offset} for row, offset in zip(rows, offsets, strict=True)]
 
 
 def walk_map(

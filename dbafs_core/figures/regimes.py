@@ -89,7 +89,8 @@ def _regime_panel(regime: Regime, colour_ids: IntArray, view: str, cell: int) ->
     else:
         shares, meaning = regime.certainty(), "certainty"
         low, high = regime.cluster_count_range()
-        spread = f" (95%: {low} to {high})" if low < high else ""
+        # The map sums up all draws, so its count can lie outside theirs.
+        spread = f" (draws: {low} to {high})" if low < high else ""
         detail = counted(regime.cluster_count, "cluster") + spread
     if view == "certainty":
         detail = f"{shares.mean():.0%} certain on average"

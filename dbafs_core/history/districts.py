@@ -61,14 +61,20 @@ class DistrictAccess:
     timezone: str
 
     def headline(self, noun: str = "vehicle") -> str:
-        """The city's figures in a sentence, and the worst served district's in another."""
+        """The city's share of the time with a vehicle in reach, in a sentence."""
         who = "resident" if self.weighted_by == "population" else "place"
+        return (
+            f"For {self.share_within:.0%} of the time, the average {who} had a {noun} within "
+            f"{self.within_m:,.0f} m."
+        )
+
+    def details(self) -> str:
+        """The mean walk in a sentence, and the worst served district in another."""
         # A district that the area only grazes would nearly always be the worst.
         inside = self.table["share_in_area"]
         worst = self.table[inside >= min(WELL_INSIDE, inside.max())].iloc[0]
         return (
-            f"For {self.share_within:.0%} of the time, the average {who} had a {noun} within "
-            f"{self.within_m:,.0f} m. The mean walk was {self.walk_m:,.0f} m. "
+            f"The mean walk was {self.walk_m:,.0f} m. "
             f"Of the districts well inside the area, {worst['district']} was served worst, at "
             f"{worst['share_within']:.0%}."
         )

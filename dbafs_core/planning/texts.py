@@ -95,10 +95,15 @@ def unmet_table(places: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def place_labels(places: pd.DataFrame) -> pd.Series:
+    """Each one's name. Its bearing stands in for a missing one, and tells equal ones apart."""
+    names, bearings = places["name"], places["place"]
+    distinct = names.mask(names.duplicated(keep=False), names + ", " + bearings)
+    return distinct.where(names != "", bearings)
+
+
 def _where(places: pd.DataFrame) -> dict[str, pd.Series]:
-    if places["name"].any():
-        return {"Place": places["name"].where(places["name"] != "", places["place"])}
-    return {"From centre": places["place"]}
+    return {"Place" if places["name"].any() else "From centre": place_labels(places)}
 
 
 def hours_table(hours: pd.DataFrame) -> pd.DataFrame:

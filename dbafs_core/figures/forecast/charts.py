@@ -127,13 +127,15 @@ def walk_chart(
         "cliponaxis": False,
         "hovertemplate": "Within %{x:,.0f} m, %{customdata:.1f} minutes: %{y:.0%}<extra></extra>",
     }
+    # The curve rises, so it leaves room above on the left, unless the axis is there.
+    side = "left" if walk_m > 0.2 * walks_m[-1] else "right"
     own = {
         "x": [walk_m],
         "y": [chance],
         "mode": "markers+text",
         "marker": _MARKER,
         "text": [f"{chance_in_words(chance)}<br>within {metres_in_words(walk_m)}"],
-        "textposition": "bottom right" if chance > 0.25 else "top right",
+        "textposition": "bottom right" if chance > 0.25 else f"top {side}",
         "cliponaxis": False,
         "showlegend": False,
         "hoverinfo": "skip",

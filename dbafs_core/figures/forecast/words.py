@@ -22,7 +22,7 @@ def headline(forecast: Forecast) -> str:
 def walk_in_words(forecast: Forecast, walking_speed_m_per_min: float) -> str:
     minutes = round(forecast.distance_m / walking_speed_m_per_min)
     article = "an" if minutes in {11, 18} or str(minutes).startswith("8") else "a"
-    return f"{article} {minutes} minute walk" if minutes else "under a minute's walk"
+    return f"{article} {minutes}-minute walk" if minutes else "under a minute's walk"
 
 
 def range_sentence(forecast: Forecast, walk_m: float) -> str:
