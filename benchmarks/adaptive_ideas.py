@@ -37,7 +37,8 @@ class Experiment:
         self.loop = workspace.forecasting.model_loop(self.models.end)
         self.forecasts, self.replay = workspace.forecasting.forecast_loop(), self.loop.replay()
         self.requests = self.replay.requests
-        self.climatology, self.signals = describe(self.requests.evidence, self.requests.context)
+        self.climatology = self.requests.climatology
+        self.signals = describe(self.requests.evidence, self.climatology, self.requests.context)
 
     def results(self) -> Iterator[tuple[str, float]]:
         """The kept ideas one on top of the other, then each rejected one on top of them all."""

@@ -74,9 +74,12 @@ class Evidence:
     def past_times(self, row: int) -> pd.DatetimeIndex:
         return from_epoch_minutes(self.minutes[row, : self.steps])
 
-    def batches(self) -> list["Evidence"]:
+    def batch_rows(self) -> list[slice]:
         size = max(1, VALUES_PER_BATCH // self.steps)
-        return [take(self, slice(first, first + size)) for first in range(0, len(self), size)]
+        return [slice(first, first + size) for first in range(0, len(self), size)]
+
+    def batches(self) -> list["Evidence"]:
+        return [take(self, rows) for rows in self.batch_rows()]
 
 
 def take(table: Rows, rows: BoolArray | slice) -> Rows:

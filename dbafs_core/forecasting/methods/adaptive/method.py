@@ -1,14 +1,14 @@
 """The `adaptive` method behind the common protocol."""
 
 from dataclasses import dataclass
-from functools import partial
+
+import numpy as np
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.forecasting.inputs.evidence import Evidence
-from dbafs_core.forecasting.inputs.requests import Context, Requests
+from dbafs_core.forecasting.inputs.requests import Requests
 from dbafs_core.forecasting.methods.adaptive.blend import PRIOR_WEIGHTS, Weights, blend
 from dbafs_core.forecasting.methods.adaptive.selection import Candidate
-from dbafs_core.forecasting.methods.adaptive.signals import describe
+from dbafs_core.forecasting.methods.adaptive.signals import described_batches
 from dbafs_core.forecasting.methods.base import Method, Training
 
 
@@ -33,8 +33,4 @@ class Adaptive(Method):
         return AdaptiveModel(plain.with_columns(*context.condition_ranges).weights())
 
     def forecast(self, model: AdaptiveModel, requests: Requests) -> FloatArray:
-        return requests.by_batch(partial(_blended, model, requests.context))
-
-
-def _blended(model: AdaptiveModel, context: Context, evidence: Evidence) -> FloatArray:
-    return blend(*describe(evidence, context), model.weights)
+        return np.concatenate([blend(*each, model.weights) for each in described_batches(requests)])

@@ -7,10 +7,12 @@ import numpy as np
 
 from dbafs_core.arrays import FloatArray
 from dbafs_core.forecasting.fitting.replay import FOLDS, Replay
-from dbafs_core.forecasting.inputs.evidence import join
 from dbafs_core.forecasting.inputs.requests import Context
 from dbafs_core.forecasting.methods.adaptive.blend import BlendProblem, Weights
-from dbafs_core.forecasting.methods.adaptive.signals import condition_signal_names, describe
+from dbafs_core.forecasting.methods.adaptive.signals import (
+    condition_signal_names,
+    described_batches,
+)
 
 MIN_CONDITION_GAIN = 0.005
 """Of the whole validation's RMSE. Less than this is easily had by luck."""
@@ -32,9 +34,9 @@ class Candidate:
     @classmethod
     def on(cls, replay: Replay, context: Context) -> "Candidate":
         """With no column yet. Those of the context may be added."""
-        parts = [describe(batch, context) for batch in replay.requests.evidence.batches()]
-        climatology = join([each for each, _ in parts])
-        signals = {name: np.concatenate([each[name] for _, each in parts]) for name in parts[0][1]}
+        requests = replay.within(context).requests
+        climatology, parts = requests.climatology, [each for _, each in described_batches(requests)]
+        signals = {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
         problem = BlendProblem(climatology, signals, replay.outcome_m, replay.folds, replay.days)
         core = [name for name in signals if not name.startswith("conditions.")]
         return cls(replay, context, problem, core)

@@ -3,16 +3,13 @@
 All scale with the distances themselves, so that their weights still hold when the fleet grows.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from dbafs_core.arrays import FloatArray
-from dbafs_core.forecasting.inputs.climatology import (
-    GPS_NOISE_M,
-    Climatology,
-    find_climatology,
-    profiler_for,
-)
-from dbafs_core.forecasting.inputs.evidence import Evidence
+from dbafs_core.forecasting.inputs.climatology import GPS_NOISE_M, Climatology, profiler_for
+from dbafs_core.forecasting.inputs.evidence import Evidence, take
 from dbafs_core.forecasting.inputs.profiles import (
     USUAL,
     Kernel,
@@ -21,7 +18,7 @@ from dbafs_core.forecasting.inputs.profiles import (
     latest,
     recent_means,
 )
-from dbafs_core.forecasting.inputs.requests import Context
+from dbafs_core.forecasting.inputs.requests import Context, Requests
 
 Signals = dict[str, FloatArray]
 """By name, shape (requests, lags) or (requests, 1). NaN where the data is lacking."""
@@ -38,16 +35,21 @@ _CONDITION_GAIN = 3.0
 """Makes a rare event as large as the other signals, so that the ridge treats it alike."""
 
 
-def describe(evidence: Evidence, context: Context) -> tuple[Climatology, Signals]:
-    """The climatology and every signal, with those of the context's conditions."""
+def described_batches(requests: Requests) -> Iterator[tuple[Climatology, Signals]]:
+    for rows in requests.evidence.batch_rows():
+        climatology = take(requests.climatology, rows)
+        yield climatology, describe(take(requests.evidence, rows), climatology, requests.context)
+
+
+def describe(evidence: Evidence, climatology: Climatology, context: Context) -> Signals:
+    """Every signal, with those of the context's conditions."""
     profiler = profiler_for(evidence, context.calendar)
-    climatology = find_climatology(evidence, profiler)
     signals = find_signals(evidence, profiler, climatology)
     if context.conditions is not None:
         for column, value_range in context.condition_ranges.items():
             values = context.conditions.values(column, evidence.minutes) / value_range
             signals |= condition_signals(column, values, evidence, profiler, climatology)
-    return climatology, signals
+    return signals
 
 
 def find_signals(evidence: Evidence, profiler: Profiler, climatology: Climatology) -> Signals:
