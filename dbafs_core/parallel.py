@@ -1,8 +1,10 @@
 """One executor for all independent jobs: this process, local processes or a Dask cluster."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -13,7 +15,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 CONNECT_TIMEOUT_S = 10
-MOST_THREADS = 4
+MOST_THREADS, JOBS_AHEAD_PER_THREAD = 4, 4
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,41 @@ class Executor:
             progress(label, len(results) / len(jobs))
         return results
 
+    def on_threads(
+        self, function: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Iterator[Result]:
+        """The results in order, for short jobs whose loops release the GIL. Few are kept ready."""
+        threads = min(self.workers or os.cpu_count() or 1, MOST_THREADS)
+        if threads == 1:
+            yield from map(function, items)
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            started: deque[Future[Result]] = deque()
+            for item in items:
+                started.append(pool.submit(function, item))
+                if len(started) == threads * JOBS_AHEAD_PER_THREAD:
+                    yield started.popleft().result()
+            while started:
+                yield started.popleft().result()
+
+    @contextmanager
+    def meanwhile(self, job: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+        """Runs a job beside the block, or before it with one worker. Yields a call for its result.
+
+        If both fail, the job's error is raised, as if the job had come first.
+        """
+        if self == SERIAL:
+            result = job()
+            yield lambda: result
+            return
+        with ThreadPoolExecutor(1) as pool:
+            future = pool.submit(job)
+            try:
+                yield future.result
+            except Exception:
+                future.result()
+                raise
+
     def _run(self, function: Callable[[Item], Result], jobs: Sequence[Item]) -> Iterator[Result]:
         if self.scheduler:
             return _on_dask(function, jobs, self.scheduler)
@@ -48,12 +85,6 @@ class Executor:
 
 
 SERIAL = Executor()
-
-
-def on_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """The results in order, for short jobs whose loops release the GIL."""
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
-        yield from pool.map(function, items)
 
 
 def _on_processes(

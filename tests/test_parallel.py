@@ -1,6 +1,7 @@
 import os
 import signal
 import sys
+import threading
 import time
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 from dbafs_core import DbafsError
-from dbafs_core.parallel import Executor, on_threads
+from dbafs_core.parallel import JOBS_AHEAD_PER_THREAD, Executor
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,32 @@ def test_local_processes_keep_the_order_and_report_progress():
 
 
 def test_threads_keep_the_order_though_the_first_job_ends_last():
-    assert list(on_threads(lambda n: time.sleep(0.05 * (n == 0)) or n, range(5))) == [0, 1, 2, 3, 4]
+    results = Executor(2).on_threads(lambda n: time.sleep(0.05 * (n == 0)) or n, range(20))
+    assert list(results) == list(range(20))
+
+
+def test_threads_do_not_run_far_ahead_of_their_reader():
+    items = iter(range(1000))
+    assert next(Executor(2).on_threads(abs, items)) == 0
+    assert next(items) == 2 * JOBS_AHEAD_PER_THREAD
+
+
+def test_one_worker_starts_no_thread():
+    with Executor(1).meanwhile(threading.get_ident) as beside:
+        used = {beside(), *Executor(1).on_threads(lambda _: threading.get_ident(), range(3))}
+    assert used == {threading.get_ident()}
+
+
+def test_a_job_runs_while_the_block_does():
+    both = threading.Barrier(2, timeout=30)
+    with Executor(2).meanwhile(both.wait) as beside:
+        assert {both.wait(), beside()} == {0, 1}
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_error_of_the_job_beside_comes_first(workers):
+    with pytest.raises(ZeroDivisionError), Executor(workers).meanwhile(lambda: 1 / 0):
+        raise KeyError
 
 
 def test_dask_gives_the_same_clusters_models_and_forecasts(scheduler, small_city, copy_of):

@@ -1,7 +1,6 @@
 """The forecast loop: from requests, through a method and its calibration, to forecasts."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -123,13 +122,9 @@ class ForecastLoop:
         """With the first place's series, which is read meanwhile: at first both take seconds."""
         table = pd.DataFrame({"time": now, "lat": lat, "lon": lon, "taken": taken})
         requests = Requests.of(self.context_at(now), table)
-        with ThreadPoolExecutor(1) as pool:
-            reading = pool.submit(self._first_series, requests, now)
-            try:
-                distribution = self.predict(method, requests)
-            finally:  # stale data explains more than the method's own error
-                past = reading.result()
-        return requests, past, distribution
+        with self.context.executor.meanwhile(lambda: self._first_series(requests, now)) as past:
+            distribution = self.predict(method, requests)
+            return requests, past(), distribution
 
     def _first_series(self, requests: Requests, now: pd.Timestamp) -> Distances:
         gatherer = requests.context.gatherer

@@ -92,6 +92,8 @@ def bearing_in_words(east_m: float, north_m: float, metres: float | None = None)
 
 def squares(xy: FloatArray, size_m: float, most: int) -> tuple[IntArray, float]:
     """Each point's square, numbered from 0, and their width: more than `size_m` if need be."""
+    if len(xy) > 100 * most:  # a sample rules out the smallest widths far sooner
+        _, size_m = squares(xy[::50], size_m, most)
     while True:
         column, row = np.floor(xy / size_m).astype(np.int64).T
         square, found = pd.factorize(column * 2**32 + row, sort=True)

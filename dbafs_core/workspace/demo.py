@@ -22,7 +22,7 @@ from dbafs_core.workspace.stored.districts import save_districts
 DEMO = Scenario()
 NAME = "Milan"
 BACKTEST_REQUESTS = 200
-QUICK_FIT_REQUESTS = 500
+QUICK_FIT_REQUESTS = 300
 """Fewer than a real city gets, since someone is waiting for the first page."""
 
 FINISHED_KIND, FINISHED_FORMAT_VERSION = "demo", 1

@@ -1,9 +1,12 @@
 """The model loop: validate every method on the same requests, calibrate each, and fit it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from dbafs_core.clock import MINUTE, WEEK, from_epoch_minute
 from dbafs_core.clustering import Clusters
@@ -24,7 +27,7 @@ from dbafs_core.forecasting.notes import duration_in_words
 from dbafs_core.history import History, PositionHistory
 from dbafs_core.json_values import json_object
 from dbafs_core.parallel import SERIAL, Executor
-from dbafs_core.progress import Progress, silent
+from dbafs_core.progress import Progress, part, silent
 from dbafs_core.settings import Settings
 from dbafs_core.storage.documents import from_document, to_document
 
@@ -62,16 +65,8 @@ class ModelLoop:
             validation = Validation.of(
                 replay.within(replace(trial.context, gatherer=training.context.gatherer))
             )
-        has_positions, fitted = isinstance(self.history, PositionHistory), {}
-        chosen = {n: m for n, m in methods().items() if has_positions or not m.needs_positions}
-        for done, (name, method) in enumerate(chosen.items()):
-            progress(f"Fitting {name}", 0.15 + 0.85 * (done / len(chosen)) ** 0.5)
-            try:
-                fitted[name] = _fit(method, training, trial, validation)
-            except Exception as error:
-                if name in BUILT_IN:
-                    raise
-                training.notes.append(f"The {name} method failed, and is left out: {error!r}")
+        fit = partial(_fit, training=training, trial=trial, validation=validation)
+        fitted = self._fit_all(fit, training.notes, part(progress, 0.15, 1))
         progress("Models fitted", 1.0)
         return self._models(training, validation, fitted)
 
@@ -109,6 +104,28 @@ class ModelLoop:
         return Training(
             context, self.clusters, self.start, end, replay.within(context), is_trial, notes
         )
+
+    def _fit_all(
+        self, fit: Callable[[Method], _Fitted], notes: list[str], progress: Progress
+    ) -> dict[str, _Fitted]:
+        """The thesis's method only waits for the workers, so the others are fitted meanwhile."""
+        has_positions, fitted = isinstance(self.history, PositionHistory), {}
+        chosen = {n: m for n, m in methods().items() if has_positions or not m.needs_positions}
+        others = [name for name in chosen if name != "dbafs"]
+        progress("Fitting the methods", 0.0)
+        # These matrices are small, and BLAS's idle threads would spin on the workers' cores.
+        with threadpool_limits(1), self.executor.meanwhile(lambda: fit(chosen["dbafs"])) as thesis:
+            for done, name in enumerate(others):
+                progress(f"Fitting {name}", (done / len(chosen)) ** 0.5)
+                try:
+                    fitted[name] = fit(chosen[name])
+                except Exception as error:
+                    if name in BUILT_IN:
+                        raise
+                    notes.append(f"The {name} method failed, and is left out: {error!r}")
+            progress("Fitting dbafs", (len(others) / len(chosen)) ** 0.5)
+            fitted["dbafs"] = thesis()
+        return {name: fitted[name] for name in chosen if name in fitted}
 
     def _gains_in_pace(self, context: Context, end: pd.Timestamp) -> dict[str, float]:
         history = context.gatherer.history

@@ -63,7 +63,8 @@ class Record:
     fate: IntArray
     recharged: BoolArray
     stays: pd.DataFrame
-    """A row for each: lat, lon, first_step, since_minute, fleet, placed (by a van) and rented."""
+    """A row for each: lat, lon, first_step, since_minute, fleet, placed (by a van), rented, and
+    origin: the stay from which a ride brought the vehicle, or -1 if its id does not tell."""
     full_range_m: float
 
     @cached_property
@@ -138,7 +139,10 @@ def read_record(
         Fate.RENTED
     )
     stays["rented"] = stays.index.isin(stay_of_run[seen["run"][fate == Fate.RENTED]])
-    kept = ["lat", "lon", "first_step", "since_minute", "fleet", "placed", "rented"]
+    origin = stay_of_run[stays["came_from"]]
+    ridden = (stays["came_from"] >= 0) & stays["rented"].to_numpy()[origin] & ~stays["placed"]
+    stays["origin"] = np.where(ridden, origin, -1)
+    kept = ["lat", "lon", "first_step", "since_minute", "fleet", "placed", "rented", "origin"]
     stay = stay_of_run[seen["run"]].astype(np.int32)
     return Record(
         minutes, hours, offsets, stay, battery_pct, fate, recharged, stays[kept], full_range_m
@@ -195,7 +199,7 @@ def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
 def _after_absence(
     runs: pd.DataFrame, minutes: IntArray, settings: HistorySettings
 ) -> dict[str, np.ndarray]:
-    """For each run, the one that it continues after a flicker, and how long it was away."""
+    """For each run, the one that it continues after a flicker, or follows after a short while."""
     named = runs[runs["named"]].assign(run=lambda table: table.index)
     earlier = named.groupby("id")[["run", "x", "y", "last_step"]].shift().reindex(runs.index)
     left_minute = minutes[earlier["last_step"].fillna(0).to_numpy(np.int64)]
@@ -204,7 +208,7 @@ def _after_absence(
     flicker = soon & (moved_m <= BACK_ON_THE_SPOT_M)
     return {
         "continues": np.where(flicker, earlier["run"], -1).astype(np.int64),
-        "back_soon": soon & earlier["run"].notna(),
+        "came_from": np.where(soon, earlier["run"].fillna(-1), -1).astype(np.int64),
         "back_from_afar": ~soon & (moved_m > settings.min_jump_m),
     }
 
@@ -280,4 +284,4 @@ def _unloaded(stays: pd.DataFrame) -> BoolArray:
         metres, _ = KDTree(others).query(points, k=[count], distance_upper_bound=GROUP_M)
         return np.isfinite(metres[:, 0])
 
-    return have_near(points, GROUP_VEHICLES) & have_near(points[~stays["back_soon"]], 1)
+    return have_near(points, GROUP_VEHICLES) & have_near(points[stays["came_from"] < 0], 1)

@@ -18,6 +18,9 @@ LOW_PCT = 15
 HABITUAL_SHARE = 0.25
 """Of the days: a feed that pauses at one hour on so many will do so again."""
 
+SWING_HOURS = 6
+"""Over so long, it is measured how much of a swing in the fleet's size lasts."""
+
 USUAL_DRAIN_PCT = 7.0
 _EITHER_DAY = slot_smoother(0.2, 0.02)
 
@@ -29,7 +32,8 @@ class Routine:
     Attributes
     ----------
     arrivals
-        Every arrival seen, in the order of their `slot`, with `spot`, `appeal` and `placed`.
+        Every arrival seen, in the order of their `slot`, with `spot`, `appeal`, `placed` and
+        `origin`: the spot where its ride began, or -1.
     vehicles
         The usual size of the fleet.
     removed_per_hour, removal_by_spot
@@ -38,6 +42,8 @@ class Routine:
         How fast crews get to a vehicle whose battery is low.
     flat_pct, drain_pct
         The level below which no vehicle is on offer, and what a ride uses. NaN without levels.
+    widest_swing, swing_kept_per_hour
+        How many vehicles the fleet has been off its usual size, and the share of that which lasts.
     """
 
     arrivals: pd.DataFrame
@@ -47,6 +53,8 @@ class Routine:
     recharged_per_hour: FloatArray
     flat_pct: float
     drain_pct: float
+    widest_swing: float = 0.0
+    swing_kept_per_hour: float = 1.0
 
 
 def learn_routine(
@@ -82,15 +90,21 @@ def learn_routine(
     arrivals = new.assign(
         slot=slots[new["first_step"] - 1],
         appeal=by_fleet * appeal.at_charge(new["battery_pct"].to_numpy()),
-    )[["slot", "spot", "appeal", "placed"]]
+        origin=np.append(stay_spots, -1)[new["origin"]],
+    )[["slot", "spot", "appeal", "placed", "origin"]]
+    sizes = np.bincount(step, minlength=len(slots))[settled]
+    usual = _usual_vehicles(sizes, slots[settled])
+    swings = sizes - usual[slots[settled]]
     return Routine(
         arrivals=arrivals.sort_values("slot", kind="stable", ignore_index=True),
-        vehicles=_usual_vehicles(np.bincount(step, minlength=len(slots))[settled], slots[settled]),
+        vehicles=usual,
         removed_per_hour=removed_per_hour,
         removal_by_spot=seen / due,
         recharged_per_hour=_per_hour(slot[low], tended, hours[low]),
         flat_pct=flat_pct,
         drain_pct=_drain_pct(record, new) if np.isfinite(flat_pct) else np.nan,
+        widest_swing=float(np.quantile(np.abs(swings), 0.99)),
+        swing_kept_per_hour=_kept_per_hour(swings, record.minutes[settled]),
     )
 
 
@@ -113,6 +127,13 @@ def _usual_vehicles(vehicles: IntArray, slots: IntArray) -> FloatArray:
     by_slot = pd.Series(vehicles).groupby(slots).median().reindex(range(SLOTS)).to_numpy()
     by_slot = np.where(np.isnan(by_slot), np.roll(by_slot, 24), by_slot)
     return pd.Series(by_slot).ffill().bfill().to_numpy()
+
+
+def _kept_per_hour(swings: FloatArray, minutes: IntArray) -> float:
+    later = np.searchsorted(minutes, minutes + 60 * SWING_HOURS)
+    before, after = swings[later < len(minutes)], swings[later[later < len(minutes)]]
+    kept = (before @ after + 1) / (before @ before + 1)
+    return float(np.clip(kept, 0.01, 1) ** (1 / SWING_HOURS))
 
 
 def _drain_pct(record: Record, arrivals: pd.DataFrame) -> float:

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
-from dbafs_core.parallel import on_threads
 from dbafs_core.planning.rentals.appeal import age_classes
 from dbafs_core.planning.rentals.model import Reading
-from dbafs_core.planning.shift.futures import STEPS, Change, Futures
-from dbafs_core.planning.shift.kernels import RIDE_STEPS
+from dbafs_core.planning.shift.futures import STEPS, Change, Day, Futures
 
 ALL_DAY, UNTIL_RECHARGED = 0, 1
 """The columns of a worth."""
+
+RIDE_STEPS = 1
+"""As in the played days, where a rented vehicle is back at the next step."""
 
 _LEVELS_PCT = np.arange(101.0)
 _DRAINS = (0.4, 0.9, 1.7)
@@ -77,7 +78,11 @@ def appraise(futures: Futures, changes: Sequence[Change], days: range) -> Apprai
     """With these changes made. Each number of `days` seeds one."""
     readings, count = central_readings(futures), len(futures.fleet.spot)
     by_spot, played = np.zeros((futures.kept_steps, len(futures.model.spots), 2)), []
-    for day in on_threads(lambda seed: futures.play(readings[seed % 2], changes, seed), days):
+
+    def play(seed: int) -> Day:
+        return futures.play(readings[seed % 2], changes, seed)
+
+    for day in futures.executor.on_threads(play, days):
         by_spot += day.by_spot
         played.append(replace(day, by_spot=by_spot))  # a long shift's are too large to keep
     return Appraisal(
@@ -133,7 +138,7 @@ def share_out(
         found = (left > taken_at) | ((left == taken_at) & ~(active & rented))
         return found * (gain - loss)
 
-    return np.array(list(on_threads(parts_on, days)))
+    return np.array(list(futures.executor.on_threads(parts_on, days)))
 
 
 def usefulness(appeal: FloatArray) -> FloatArray:

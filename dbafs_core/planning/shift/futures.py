@@ -8,16 +8,16 @@ import numpy as np
 
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.clock import MINUTES_PER_DAY
+from dbafs_core.parallel import SERIAL, Executor
 from dbafs_core.planning.rentals.appeal import AGE_EDGES_HOURS, age_classes
 from dbafs_core.planning.rentals.model import Reading, RentalModel
-from dbafs_core.planning.rentals.slots import SLOTS, STEP_MINUTES, slots_of
+from dbafs_core.planning.rentals.slots import STEP_MINUTES, slots_of
 from dbafs_core.planning.shift import kernels
+from dbafs_core.planning.shift.arrivals import pooled_arrivals
 from dbafs_core.planning.shift.kernels import NEVER, Course, Vehicles, Wishes
 
 STEPS = MINUTES_PER_DAY // STEP_MINUTES
 STEP_HOURS = STEP_MINUTES / 60
-FEWEST_ARRIVALS = 30
-"""A slot with fewer borrows those of the slots round it."""
 
 
 class Standing(NamedTuple):
@@ -59,11 +59,18 @@ class Futures:
     """Days that begin at `minute`. Worths by spot are kept for the first `kept_steps`."""
 
     def __init__(
-        self, model: RentalModel, minute: int, fleet: Standing, kept_steps: int, steps: int = STEPS
+        self,
+        model: RentalModel,
+        minute: int,
+        fleet: Standing,
+        kept_steps: int,
+        steps: int = STEPS,
+        executor: Executor = SERIAL,
     ) -> None:
-        self.model, self.fleet, self.kept_steps = model, fleet, kept_steps
+        self.model, self.fleet, self.kept_steps, self.executor = model, fleet, kept_steps, executor
         self._middles = minute + STEP_MINUTES * np.arange(steps) + STEP_MINUTES // 2
         self._slots = slots_of(self._middles, model.calendar)
+        self._arrivals = pooled_arrivals(model, self._slots)
         self._courses: dict[Reading, Course] = {}
 
     @property
@@ -128,7 +135,7 @@ class Futures:
     def _course(self, reading: Reading) -> Course:
         if reading not in self._courses:
             model, routine, slots = self.model, self.model.routine, self._slots
-            by_spot, arrivals = reading.wishes[slots].cumsum(axis=1), routine.arrivals
+            by_spot = reading.wishes[slots].cumsum(axis=1)
             ages_hours = np.arange(AGE_EDGES_HOURS[-1] / STEP_HOURS + 2) * STEP_HOURS
             ages = np.array([age_classes(ages_hours, placed) for placed in (False, True)])
             self._courses[reading] = Course(
@@ -139,20 +146,24 @@ class Futures:
                 removal_by_spot=routine.removal_by_spot,
                 recharged=self.recharged,
                 growth=self._growth(),
-                pools=_pools(arrivals["slot"].to_numpy())[slots],
-                arrival_spot=np.array(arrivals["spot"], np.int64),
-                arrival_appeal=np.array(arrivals["appeal"], np.float64),
-                arrival_placed=np.array(arrivals["placed"], np.int64),
+                arrivals=self._arrivals,
                 appeal_by_age=model.appeal.by_age[ages],
             )
         return self._courses[reading]
 
     def _growth(self) -> FloatArray:
-        """The usual change of the fleet's size in each step, scaled to today's fleet."""
+        """The change of the fleet's size in each step.
+
+        A fleet that was taken in before rain comes back. So a swing like those seen before fades,
+        and only what goes beyond them is taken for a fleet of another size.
+        """
         edges = np.append(self._middles, self._middles[-1] + STEP_MINUTES) - STEP_MINUTES // 2
-        usual = self.model.routine.vehicles[slots_of(edges + STEP_MINUTES, self.model.calendar)]
-        today = np.sum(self.fleet.spot >= 0) / max(usual[0], 1)
-        return np.diff(usual) * np.clip(today, 0.5, 1.5)
+        routine, size = self.model.routine, np.sum(self.fleet.spot >= 0)
+        usual = routine.vehicles[slots_of(edges + STEP_MINUTES, self.model.calendar)]
+        swing = np.clip(size - usual[0], -routine.widest_swing, routine.widest_swing)
+        fading = routine.swing_kept_per_hour ** (STEP_HOURS * np.arange(len(usual)))
+        scale = np.clip((size - swing) / max(usual[0], 1), 0.5, 1.5)
+        return np.diff(scale * usual + swing * fading)
 
 
 def step_at(minutes: FloatArray | float) -> IntArray:
@@ -162,15 +173,3 @@ def step_at(minutes: FloatArray | float) -> IntArray:
 
 def _hazard(share: FloatArray) -> FloatArray:
     return -np.log1p(-np.minimum(share, 0.95))
-
-
-def _pools(slots: IntArray) -> IntArray:
-    """Shape (slots, 2), for arrivals in the order of their slots."""
-    edges = np.searchsorted(slots, np.arange(SLOTS + 1))
-    pools = np.zeros((SLOTS, 2), np.int64)
-    for slot in range(SLOTS):
-        ranges = [(slot, slot + 1), ((slot + 24) % SLOTS, (slot + 24) % SLOTS + 1)]
-        ranges[1:1] = [(max(slot - wider, 0), min(slot + wider + 1, SLOTS)) for wider in (1, 2)]
-        enough = [each for each in ranges if edges[each[1]] - edges[each[0]] >= FEWEST_ARRIVALS]
-        pools[slot] = edges[list(enough[0] if enough else (0, SLOTS))]
-    return pools

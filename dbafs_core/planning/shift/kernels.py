@@ -2,8 +2,11 @@
 
 One more vehicle changes a day in one way only. It stands until a rider prefers it. If that rider
 would have taken another, the other is now the spare one. If the rider would have given up, a ride
-is won, and the spare vehicle is wherever rides end. Going back through the wishes therefore gives
-the worth of one more vehicle on every spot at once, and likewise that of each vehicle there is.
+is won, and the spare vehicle is wherever rides from there end. Going back through the wishes
+therefore gives the worth of one more vehicle on every spot at once, and that of each there is.
+
+A vehicle that is back from a ride is valued as one more, not as one less. That is far less noisy,
+and too low only where rides keep to a corner with hardly another vehicle.
 """
 
 from typing import NamedTuple
@@ -15,8 +18,21 @@ from dbafs_core.compiled import kernel
 from dbafs_core.planning.rentals.spots import Reach
 
 NEVER = 10_000
-RIDE_STEPS = 1
 _NEGLIGIBLE = 0.004
+_PRIOR_RIDES = 20
+"""Where the whole city's rides end counts as much as so many rides from a zone itself."""
+
+
+class Arrivals(NamedTuple):
+    """Those of past days, in the order of their slots. The last zone stands for no known origin."""
+
+    spot: IntArray
+    appeal: FloatArray
+    placed: IntArray
+    pools: IntArray  # (steps, 2): the range of arrivals to draw from
+    zone_by_spot: IntArray
+    by_origin: IntArray  # the arrivals in the order of the zones where their rides began
+    origin_pools: IntArray  # (steps, zones, 2): each pool's ranges in `by_origin`
 
 
 class Course(NamedTuple):
@@ -29,10 +45,7 @@ class Course(NamedTuple):
     removal_by_spot: FloatArray
     recharged: FloatArray
     growth: FloatArray
-    pools: IntArray  # (steps, 2): the range of arrivals to draw from
-    arrival_spot: IntArray
-    arrival_appeal: FloatArray
-    arrival_placed: IntArray
+    arrivals: Arrivals
     appeal_by_age: FloatArray  # (left by a rider or placed, steps stood)
 
 
@@ -78,7 +91,7 @@ def play_forward(
     Arrivals make up for the departures, so the fleet's size follows its usual course.
     """
     np.random.seed(seed)  # noqa: NPY002 (numba's own generator, one for each thread)
-    standing, planned = counts
+    (standing, planned), arrivals = counts, course.arrivals
     used, owed, most = planned, 0.0, course.removal_by_spot.max()
     # A list for each spot, from which vehicles that have left are dropped as they are met.
     head, after = np.full(len(reach.starts), -1), np.full(len(vehicles.spot), -1)
@@ -94,15 +107,28 @@ def play_forward(
                 vehicles.left[each] = step
                 owed += 1
         owed += course.growth[step]
-        first, stop = course.pools[step, 0], course.pools[step, 1]
-        while owed >= 0.5 and stop > first and used < len(after):
-            like = first + int(_uniform() * (stop - first))
-            spot = vehicles.spot[used] = course.arrival_spot[like]
-            vehicles.appeal[used], vehicles.came[used] = course.arrival_appeal[like], step + 1
-            vehicles.placed[used] = course.arrival_placed[like]
+        wish, last = wishes.offsets[step], wishes.offsets[step + 1]
+        while owed >= 0.5 and len(arrivals.spot) and used < len(after):
+            while wish < last and wishes.first_choice[wish] < 0:
+                wish += 1
+            zone = arrivals.zone_by_spot[wishes.spot[wish]] if wish < last else -1
+            like = _draw_arrival(arrivals, step, zone)
+            spot = vehicles.spot[used] = arrivals.spot[like]
+            vehicles.appeal[used], vehicles.came[used] = arrivals.appeal[like], step + 1
+            vehicles.placed[used] = arrivals.placed[like]
             after[used], head[spot] = head[spot], used
-            used, owed = used + 1, owed - 1
+            used, owed, wish = used + 1, owed - 1, wish + 1
     return used
+
+
+@kernel
+def _draw_arrival(arrivals: Arrivals, step: int, zone: int) -> int:
+    first, stop = arrivals.origin_pools[step, zone, 0], arrivals.origin_pools[step, zone, 1]
+    own = first + int(_uniform() * (stop - first + _PRIOR_RIDES))
+    if own < stop:
+        return arrivals.by_origin[own]
+    first, stop = arrivals.pools[step, 0], arrivals.pools[step, 1]
+    return first + int(_uniform() * (stop - first))
 
 
 @kernel
@@ -206,19 +232,17 @@ def work_backward(
     """
     steps, spots = len(course.wishes), len(course.removal_by_spot)
     worth, untended = np.zeros((spots, 2)), np.ones(steps + 1)
+    by_zone = np.zeros((course.arrivals.origin_pools.shape[1], 2))
     for step in range(steps):
         untended[step + 1] = untended[step] * np.exp(-course.recharged[step])
     for step in range(steps - 1, -1, -1):
-        first, stop = course.pools[step, 0], course.pools[step, 1]
-        for like in range(first, stop):
-            typical[step + 1, 0] += worth[course.arrival_spot[like], 0] / (stop - first)
-            typical[step + 1, 1] += worth[course.arrival_spot[like], 1] / (stop - first)
+        _where_rides_end(course.arrivals, step, worth, typical[step + 1], by_zone)
         for spot in range(spots):
             kept = 1 / (1 + course.removed[step] * course.removal_by_spot[spot])
             worth[spot, 0], worth[spot, 1] = kept * worth[spot, 0], kept * worth[spot, 1]
-        later = min(step + RIDE_STEPS, steps)
-        won = 1 + typical[later, 0], untended[step] + typical[later, 1]
         for wish in range(wishes.offsets[step + 1] - 1, wishes.offsets[step] - 1, -1):
+            zone = course.arrivals.zone_by_spot[wishes.spot[wish]]
+            won = 1 + by_zone[zone, 0], untended[step] + by_zone[zone, 1]
             chosen, second, spare = wishes.first_choice[wish], wishes.second_choice[wish], won
             if chosen >= 0:
                 missed = won if second < 0 else (by_vehicle[second, 0], by_vehicle[second, 1])
@@ -235,3 +259,21 @@ def work_backward(
         if step < len(by_spot):
             for spot in range(spots):
                 by_spot[step, spot, 0], by_spot[step, spot, 1] = worth[spot, 0], worth[spot, 1]
+
+
+@kernel
+def _where_rides_end(
+    arrivals: Arrivals, step: int, worth: FloatArray, typical: FloatArray, by_zone: FloatArray
+) -> None:
+    """Fill the last two with the mean `worth` there: of all rides, and of those from each zone."""
+    pools, count = arrivals.origin_pools[step], arrivals.pools[step, 1] - arrivals.pools[step, 0]
+    for column in range(2):
+        for zone in range(len(pools)):
+            total = 0.0
+            for each in range(pools[zone, 0], pools[zone, 1]):
+                total += worth[arrivals.spot[arrivals.by_origin[each]], column]
+            by_zone[zone, column] = total
+            typical[column] += total / max(count, 1)
+        for zone in range(len(pools)):
+            by_zone[zone, column] += _PRIOR_RIDES * typical[column]
+            by_zone[zone, column] /= _PRIOR_RIDES + pools[zone, 1] - pools[zone, 0]

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
-from dbafs_core.parallel import on_threads
 from dbafs_core.planning.rebalancing.itinerary import LOADING, Handling, lay_route, moves_of
 from dbafs_core.planning.rebalancing.plan import Route
 from dbafs_core.planning.rebalancing.planner import cautions
@@ -161,7 +160,7 @@ def _curve(scene: Scene, best: Solution, van_hours: float, rides: float) -> pd.D
         return minutes, hours, min(won, rides) if share < 1 else max(won, rides)
 
     rows = [(request.minutes - longest, 0.0, 0.0), (request.minutes, van_hours, rides)]
-    rows += on_threads(point, OTHER_SHIFTS if longest > 0 else ())
+    rows += scene.executor.on_threads(point, OTHER_SHIFTS if longest > 0 else ())
     curve = pd.DataFrame(sorted(rows), columns=["shift_minutes", "van_hours", "rides"])
     if request.fare and request.van_hour_cost:
         curve["profit"] = request.fare * curve["rides"] - request.van_hour_cost * curve["van_hours"]

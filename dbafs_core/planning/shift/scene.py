@@ -10,6 +10,7 @@ from dbafs_core.clock import MINUTE, epoch_minute
 from dbafs_core.errors import DbafsError
 from dbafs_core.geography import great_circle_m
 from dbafs_core.geography.districts import Districts
+from dbafs_core.parallel import SERIAL, Executor
 from dbafs_core.planning.rebalancing.itinerary import SAME_STOP_M, VanStart
 from dbafs_core.planning.rebalancing.plan import Vehicle
 from dbafs_core.planning.rebalancing.planner import choose_depot, is_struck, vehicle_in
@@ -39,6 +40,7 @@ class Scene:
     model: RentalModel
     out_of_service: Snapshot
     districts: Districts | None
+    executor: Executor = SERIAL
 
     @cached_property
     def depot(self) -> Place:
@@ -59,7 +61,8 @@ class Scene:
             placed=np.zeros(len(fleet), dtype=bool),
         )
         minute = epoch_minute(self.situation.period.now)
-        return Futures(self.model, minute, standing, int(step_at(self.request.minutes)) + 1)
+        kept_steps = int(step_at(self.request.minutes)) + 1
+        return Futures(self.model, minute, standing, kept_steps, executor=self.executor)
 
     def step_of(self, shift_minutes: FloatArray | float) -> IntArray:
         """The step of `futures` at so many minutes into the shift."""

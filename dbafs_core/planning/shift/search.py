@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from dbafs_core.parallel import on_threads
 from dbafs_core.planning.rebalancing.itinerary import legs_between
 from dbafs_core.planning.rentals.slots import STEP_MINUTES
 from dbafs_core.planning.shift.appraisal import central_readings
@@ -49,12 +48,15 @@ def days_for(scene: Scene) -> int:
 def search(scene: Scene, bound: bool) -> Solution:
     """With `bound`, the tours work towards the districts' minimums."""
     days = days_for(scene)
-    draft = _drafted(Worths.of(scene, range(days)), [[] for _ in scene.vans], bound)
-    final = _drafted(draft.worths.revised(draft.tasks, range(days, 2 * days)), draft.rounds, bound)
+    starts = max(FEWEST_STARTS, days // DAYS_PER_START)
+    draft = _drafted(Worths.of(scene, range(days)), [[] for _ in scene.vans], bound, starts)
+    revised = draft.worths.revised(draft.tasks, range(days, 2 * days))
+    final = _drafted(revised, draft.rounds, bound, starts)
     return replace(final, tours=polished(final.problem, final.tours))
 
 
-def _drafted(worths: Worths, rounds: Rounds, bound: bool) -> Solution:
+def _drafted(worths: Worths, rounds: Rounds, bound: bool, starts: int) -> Solution:
+    """From the `rounds` if they hold tasks, or else the best of so many fresh `starts`."""
     tasks = Candidates(worths, rounds, bound).tasks()
     problem = _pose(worths, tasks)
     if any(rounds):
@@ -62,9 +64,9 @@ def _drafted(worths: Worths, rounds: Rounds, bound: bool) -> Solution:
         kept = [each.tolist() for each in np.split(np.arange(ends[-1]), ends[:-1])]
         return Solution(worths, tasks, problem, solve(problem, kept))
     # Which parts of the city the vans go to hardly changes later, so several are tried.
-    count = max(FEWEST_STARTS, days_for(worths.scene) // DAYS_PER_START)
-    starts = on_threads(lambda seed: solve(problem, effort=0.5, seed=seed), range(count))
-    return Solution(worths, tasks, problem, max(starts, key=problem.value))
+    executor = worths.scene.executor
+    tried = executor.on_threads(lambda seed: solve(problem, effort=0.5, seed=seed), range(starts))
+    return Solution(worths, tasks, problem, max(tried, key=problem.value))
 
 
 def _pose(worths: Worths, tasks: list[Task]) -> TourProblem:

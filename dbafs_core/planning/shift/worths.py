@@ -119,16 +119,18 @@ class Worths:
                 column[:] = self.swaps[:, task.vehicle.row]
             elif task.action == "swap":
                 column[:] = self.tables.woken[:, task.spot]
+            column += self._fresh_battery(task)
         return rides
 
     def battery_rides(self, tasks: Sequence[Task]) -> float:
-        """What the tasks change by the charge of vehicles on offer. Played days leave that out."""
-        by_action = {"swap": self.tables.recharged, "collect": -self.tables.hastened}
-        return sum(
-            float(by_action[task.action][self.scene.step_of(task.minute), task.vehicle.row])
-            for task in tasks
-            if task.action in by_action and task.vehicle.row >= 0
-        )
+        """What the tasks change by the vehicles' charge. Played days leave that out."""
+        by_action, rides = {"swap": self.tables.recharged, "collect": -self.tables.hastened}, 0.0
+        for task in tasks:
+            step = int(self.scene.step_of(task.minute))
+            rides += self._fresh_battery(task)[step]
+            if task.action in by_action and task.vehicle.row >= 0:
+                rides += by_action[task.action][step, task.vehicle.row]
+        return float(rides)
 
     @cached_property
     def usual_drop_rides(self) -> float:
@@ -159,6 +161,19 @@ class Worths:
     @cached_property
     def _xy(self) -> FloatArray:
         return np.vstack([self.scene.model.spots.xy, [0, 0]])
+
+    def _fresh_battery(self, task: Task) -> FloatArray:
+        """By step. A vehicle that a task puts on offer is full, and so outlasts a usual one."""
+        if task.action == "load":
+            return self._full_over_usual
+        if task.action == "swap" and task.vehicle.row < 0:
+            # A full battery is of no use where nobody wants the vehicle.
+            return np.minimum(self._full_over_usual, self.tables.woken[:, task.spot].clip(0))
+        return np.zeros_like(self._full_over_usual)
+
+    @cached_property
+    def _full_over_usual(self) -> FloatArray:
+        return self.tables.recharged.sum(axis=1) / np.maximum(self.tables.found.sum(axis=1), 1)
 
     def _footprints(self, tasks: Sequence[Task]) -> tuple[IntArray, FloatArray]:
         """Each task's spot, and the vehicles that it adds there."""

@@ -1,6 +1,8 @@
 """What outlooks and plans start from: past pick-ups, the ground, and the fleet's situation."""
 
 from collections.abc import Hashable
+from functools import partial
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import shapely
@@ -21,11 +23,14 @@ from dbafs_core.workspace.services.observed import observed_steps
 from dbafs_core.workspace.services.parking import Parking
 from dbafs_core.workspace.stored.models import MODELS_KIND
 
+if TYPE_CHECKING:
+    from dbafs_core.forecasting.methods.fleet.turnover import Turnover
+
 
 class Groundwork:
     def __init__(self, city: City) -> None:
         self._city = city
-        self._records, self._surveyors, self._situations = (Memo(8) for _ in range(3))
+        self._records, self._situations = Memo(8), Memo(8)
 
     def positions(self, fleet: FleetChoice) -> PositionHistory:
         history = self._city.history(fleet)
@@ -76,34 +81,30 @@ class Groundwork:
     ) -> Surveyor:
         """Demand as learned by `period.now`, on the `territory`."""
         city, history = self._city, self.positions(fleet)
-
-        def build() -> Surveyor:
-            territory = self.territory(period, fleet, operator)
-            sites = find_sites(self.pickup_record(period.now, fleet, progress), territory)
-            roads, names = city.roads(), city.place_names()
-            return Surveyor(history, city.settings.history, territory, roads, names, sites)
-
-        rules = city.service(Parking).rules()
-        return self._surveyors.get((self.version(), rules, period, fleet, operator), build)
+        territory = self.territory(period, fleet, operator)
+        sites = find_sites(self.pickup_record(period.now, fleet, progress), territory)
+        roads, names = city.roads(), city.place_names()
+        return Surveyor(history, city.settings.history, territory, roads, names, sites)
 
     def situation(
         self, period: Period, fleet: FleetChoice, operator: str | None, progress: Progress
     ) -> Situation:
-        known_fleet(self.positions(fleet), period.now, self._city.timezone)
-        surveyor = self.surveyor(period, fleet, operator, part(progress, 0, 0.5))
+        city, history = self._city, self.positions(fleet)
+        known_fleet(history, period.now, city.timezone)
 
         def gather() -> Situation:
-            progress("Learning how the fleet turns over", 0.5)
-            return self.assess(surveyor, period)
+            learn = partial(city.service(Forecasting).turnover, period.now, history.fleet)
+            with city.executor.meanwhile(learn) as turnover:
+                surveyor = self.surveyor(period, fleet, operator, part(progress, 0, 0.5))
+                progress("Learning how the fleet turns over", 0.5)
+                return surveyor.assess(period, _required(turnover()))
 
-        fit = self._city.store.results.revision(MODELS_KIND)
-        return self._situations.get((surveyor, fit), gather)
+        rules, fit = city.service(Parking).rules(), city.store.results.revision(MODELS_KIND)
+        return self._situations.get((self.version(), rules, fit, period, fleet, operator), gather)
 
     def assess(self, surveyor: Surveyor, period: Period) -> Situation:
         turnover = self._city.service(Forecasting).turnover(period.now, surveyor.history.fleet)
-        if turnover is None:
-            raise NotReadyError("There is too little history to plan from. Collect more of it.")
-        return surveyor.assess(period, turnover)
+        return surveyor.assess(period, _required(turnover))
 
     def version(self) -> Hashable:
         """Changes whenever anything here may have."""
@@ -116,3 +117,9 @@ class Groundwork:
             districts and districts.fingerprint,
             city.settings.model_dump_json(),
         )
+
+
+def _required(turnover: "Turnover | None") -> "Turnover":
+    if turnover is None:
+        raise NotReadyError("There is too little history to plan from. Collect more of it.")
+    return turnover

@@ -89,7 +89,7 @@ class Plans:
             if not fleet.vehicle_type:
                 excluded = list(city.settings.availability.excluded_types)
                 unfit = unfit.take(~np.isin(unfit.vehicle_type, excluded))
-            scene = Scene(situation, request, model, unfit, city.districts())
+            scene = Scene(situation, request, model, unfit, city.districts(), city.executor)
             return self._with_pile_note(plan_shift(scene, part(progress, 0.6, 1)))
 
         return self._plans.get((situation, model, request), build)

@@ -23,6 +23,9 @@ from dbafs_core.workspace.services.groundwork import Groundwork
 from dbafs_core.workspace.stored.prepared import data_digest
 from dbafs_core.workspace.stored.rentals import load_model, save_model
 
+MODEL_VERSION = 2
+"""Raise it when the fit changes, so that stored models are fitted again."""
+
 MOST_SIGHTINGS = 3_000_000
 """A large fleet is learned from fewer days, but from a week at least."""
 
@@ -92,7 +95,13 @@ class Rentals:
 
     def _fingerprint(self, past: PositionHistory, start: pd.Timestamp, end: pd.Timestamp) -> str:
         settings, data = self._city.settings, data_digest(self._city, (start, end))
-        rules = RULES_VERSION, settings.history, settings.availability, self._calendar()
+        rules = (
+            RULES_VERSION,
+            MODEL_VERSION,
+            settings.history,
+            settings.availability,
+            self._calendar(),
+        )
         return hashlib.sha256(repr((data, rules, past.metric.fingerprint)).encode()).hexdigest()
 
     def _calendar(self) -> Calendar:

@@ -1,5 +1,7 @@
 """How the model of rentals is kept. It is only a cache: another fingerprint means a new fit."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -18,6 +20,7 @@ _READINGS = "fitted", "patient", "likely", "impatient"
 _SPOT_COLUMNS = "lat", "lon", "proven", "size_m"
 _APPEALS = "by_age", "by_charge", "by_fleet"
 _ROUTINES = "vehicles", "removed_per_hour", "removal_by_spot", "recharged_per_hour"
+_ROUTINE_NUMBERS = "flat_pct", "drain_pct", "widest_swing", "swing_kept_per_hour"
 
 
 def save_model(store: Store, kind: str, fingerprint: str, model: RentalModel) -> None:
@@ -26,7 +29,7 @@ def save_model(store: Store, kind: str, fingerprint: str, model: RentalModel) ->
         "fingerprint": fingerprint,
         **{name: getattr(model, name) for name in ("start", "end", "rentals", "full_range_m")},
         **{name: getattr(model, name) for name in ("hours", "ridden_by")},
-        **{name: getattr(model.routine, name) for name in (*_ROUTINES, "flat_pct", "drain_pct")},
+        **{name: getattr(model.routine, name) for name in (*_ROUTINES, *_ROUTINE_NUMBERS)},
         **vars(model.appeal),
         "mixes": {name: reading.mix for name, reading in readings.items()},
     }
@@ -60,6 +63,8 @@ def load_model(
             np.array(document["mixes"][name]), wishes.reshape(SLOTS, -1), lost.reshape(SLOTS, -1)
         )
 
+    routine: dict[str, Any] = {name: array(name) for name in _ROUTINES}
+    routine |= {name: float(array(name)) for name in _ROUTINE_NUMBERS}
     return RentalModel(
         start=pd.Timestamp(document["start"]).tz_convert("UTC"),
         end=pd.Timestamp(document["end"]).tz_convert("UTC"),
@@ -68,12 +73,7 @@ def load_model(
             **{name: tables["spots"][name].to_numpy() for name in _SPOT_COLUMNS}, metric=metric
         ),
         appeal=Appeal(**{name: array(name) for name in _APPEALS}, fleets=tuple(document["fleets"])),
-        routine=Routine(
-            arrivals=tables["arrivals"],
-            **{name: array(name) for name in _ROUTINES},
-            flat_pct=float(array("flat_pct")),
-            drain_pct=float(array("drain_pct")),
-        ),
+        routine=Routine(arrivals=tables["arrivals"], **routine),
         ridden_by=array("ridden_by"),
         **{name: reading(name) for name in _READINGS},
         rentals=document["rentals"],

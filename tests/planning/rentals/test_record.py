@@ -3,7 +3,7 @@ import pytest
 
 from dbafs_core import NotReadyError, Workspace
 from dbafs_core.planning.rentals.record import Fate, read_record
-from tests.positions import at, parked, positions
+from tests.positions import at, parked, place, positions
 
 
 def record_of(folder, whereabouts):
@@ -30,6 +30,9 @@ def test_a_ride_a_van_and_a_flicker_are_told_apart(tmp_path):
     assert record.minutes[record.step[record.fate == Fate.REMOVED]] % 1440 == [120]
     new = record.stays[record.stays["first_step"] > 0]
     assert new["placed"].tolist() == [False, True]
+    ridden_from, carried_from = new["origin"]
+    assert record.stays.loc[ridden_from, ["lat", "lon"]].tolist() == pytest.approx(place(0))
+    assert carried_from == -1
     assert np.sort(record.age_hours[record.offsets[-2] :])[:3] == pytest.approx([5, 10.25, 17.75])
 
 
