@@ -8,6 +8,7 @@ from pathlib import Path
 from benchmarks.browser import chromium, dashboard_command, offline_page, serving
 from benchmarks.clicking import click_seconds, slider_seconds
 from benchmarks.harness import Row, best_seconds, duration, limit_row, run_command
+from benchmarks.ingest import release_source
 from dbafs_core import Workspace
 
 BARE_PAGE = [
@@ -19,6 +20,7 @@ BARE_PAGE = [
 def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
         folder, page = Path(scratch) / "demo", offline_page(browser)
+        first_start = _first_start_rows(Path(scratch))
         build_s, _ = run_command("demo", "--build-only", "-w", folder)
         with serving(BARE_PAGE, "--server.port") as (url, _):
             bare_s = click_seconds(page, url)
@@ -36,7 +38,13 @@ def run() -> list[Row]:
         plan_s = best_seconds(lambda: Workspace(folder).planning.plan(50), 1)
     clicks = f"{duration(click_s)} against {duration(bare_s)}: {click_s / bare_s:.2f} times as long"
     return [
-        Row("Building the demo", duration(build_s), "about a minute", build_s < 75),
+        *first_start,
+        Row(
+            "Building the demo with its backtests",
+            duration(build_s),
+            "about a minute",
+            build_s < 75,
+        ),
         Row(
             "A later start, to the first forecast", duration(start_s), "a few seconds", start_s < 8
         ),
@@ -49,3 +57,19 @@ def run() -> list[Row]:
         *(limit_row(f"Moving {name}", seconds, 1) for name, seconds in sliders_s.items()),
         limit_row("A plan of 50 moves, with nothing in memory", plan_s, 10),
     ]
+
+
+def _first_start_rows(scratch: Path) -> list[Row]:
+    """What is built before the first page, by turns with release 1.0. The best of each counts."""
+    if (release := release_source(scratch)) is None:
+        return []
+
+    def build_s(*options: str, source: Path | None = None) -> float:
+        folder = tempfile.mkdtemp(dir=scratch)
+        command = "demo", "--build-only", "-w", f"{folder}/demo", *options
+        return run_command(*command, source=source, NUMBA_CACHE_DIR=folder)[0]  # nothing compiled
+
+    turns = [(build_s("--no-backtests"), build_s(source=release)) for _ in range(2)]
+    today_s, released_s = map(min, zip(*turns, strict=True))
+    measured, met = f"{duration(today_s)} against {duration(released_s)}", today_s < released_s + 15
+    return [Row("The build before a first start", measured, "release 1.0's, plus 15 s", met)]

@@ -40,7 +40,9 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def run_command(*arguments: object, source: Path | None = None) -> tuple[float, float]:
+def run_command(
+    *arguments: object, source: Path | None = None, **environment: str
+) -> tuple[float, float]:
     """Run `dbafs`. Returns its seconds, and the peak megabytes of its largest process.
 
     `source` is a folder with another version of `dbafs_core` to run.
@@ -48,7 +50,9 @@ def run_command(*arguments: object, source: Path | None = None) -> tuple[float, 
     # A child inherits its parent's peak, so a small process in between does the measuring.
     command = [sys.executable, "-m", "dbafs_core", *map(str, arguments)]
     start = time.perf_counter()
-    peak = subprocess.check_output([sys.executable, "-c", _REPORT_PEAK, *command], cwd=source)
+    peak = subprocess.check_output(
+        [sys.executable, "-c", _REPORT_PEAK, *command], cwd=source, env=os.environ | environment
+    )
     bytes_per_unit = 1 if sys.platform == "darwin" else 1024
     return time.perf_counter() - start, int(peak) * bytes_per_unit / 1e6
 
