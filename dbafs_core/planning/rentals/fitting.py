@@ -22,17 +22,14 @@ from dbafs_core.planning.rentals.kernels import Shared, Steps, share_wishes
 from dbafs_core.planning.rentals.model import Reading, RentalModel
 from dbafs_core.planning.rentals.record import Fate, Record
 from dbafs_core.planning.rentals.routine import learn_routine
-from dbafs_core.planning.rentals.slots import SLOTS, slot_smoother, slots_of
+from dbafs_core.planning.rentals.slots import SLOTS, slots_of
+from dbafs_core.planning.rentals.smoothing import RateSmoother
 from dbafs_core.planning.rentals.spots import Spots, find_spots
 from dbafs_core.planning.territory import squares
 from dbafs_core.progress import Progress, silent
 
 RENTALS_BY_ROUND = (6_000, 8_000, 10_000, 14_000, 24_000)
 """Each round looks at enough steps to hold so many. A last one, for the wishes, looks at all."""
-
-LEVELS = ((350.0, 1.0), (150.0, 3.0), (60.0, 5.0))
-RHYTHMS = ((400.0, 1.5, 3.0), (150.0, 1.5, 8.0))
-"""Bandwidths in metres and hours, and how many rentals the wider estimate is worth."""
 
 NEIGHBOURHOOD_M, PART_OF_DAY_HOURS = 250.0, 6
 PRIOR_MIX = np.array([1, 2, 3, 3, 2, 1, 0.5, 0.5])
@@ -98,7 +95,7 @@ def fit_rentals(
     spots = find_spots(stays, metric)
     appeal = Appeal.equal(tuple(sorted(set(stays["fleet"]))))
     seen = Sightings.of(record, spots, appeal, calendar)
-    smooth, groups = _Smoother(spots), _groups(spots.xy)
+    smooth, groups = RateSmoother(spots), _groups(spots.xy)
     day = (record.minutes - record.minutes[0]) // MINUTES_PER_DAY
     wishes, mix = np.ones((SLOTS, len(spots))), PRIOR_MIX / PRIOR_MIX.sum()
     busyness, rentals = np.ones(day[-1] + 1), int(seen.rented.sum())
@@ -146,43 +143,6 @@ def fit_rentals(
         hours=hours,
         full_range_m=record.full_range_m,
     )
-
-
-class _Smoother:
-    """Rates as the city's rhythm, times ever finer corrections that are each shrunk to one."""
-
-    def __init__(self, spots: Spots) -> None:
-        self._near = {metres: spots.smoother(metres) for metres, *_ in (*LEVELS, *RHYTHMS)}
-        _, self._size = np.unique(spots.size_m, return_inverse=True)
-
-    def rates(self, counts: Numbers, hours: Numbers) -> FloatArray:
-        """All three are (slots, spots)."""
-        # A wide spot is wide because it is quiet, so each size starts from a level of its own.
-        seen, due = (np.bincount(self._size, each.sum(axis=0)) for each in (counts, hours))
-        by_size = (seen + 1) / (due + hours.sum() / (counts.sum() + 0.1))
-        rates = np.tile(by_size[self._size], (SLOTS, 1))
-        for _ in range(2):
-            rates *= self._city(counts, hours * rates)[:, None]
-        level = np.ones(counts.shape[1])
-        for metres, prior in LEVELS:
-            seen, due = counts.sum(axis=0), level * (hours * rates).sum(axis=0)
-            level *= (self._near[metres] @ seen + prior) / (self._near[metres] @ due + prior)
-        rates *= level
-        rates *= self._city(counts, hours * rates)[:, None]
-        for metres, bandwidth_hours, prior in RHYTHMS:
-            seen, due = (
-                slot_smoother(bandwidth_hours, 0.25) @ (self._near[metres] @ each.T).T + prior
-                for each in (counts, hours * rates)
-            )
-            rates *= seen / due
-        return rates * self._city(counts, hours * rates)[:, None]
-
-    @staticmethod
-    def _city(counts: FloatArray, expected: FloatArray) -> FloatArray:
-        seen, due = (
-            slot_smoother(0.4, 0.02) @ each.sum(axis=1) + 0.5 for each in (counts, expected)
-        )
-        return seen / due
 
 
 def _sample(steps: int, share: float, turn: int) -> BoolArray:

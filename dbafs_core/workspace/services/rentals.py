@@ -23,7 +23,7 @@ from dbafs_core.workspace.services.groundwork import Groundwork
 from dbafs_core.workspace.stored.prepared import data_digest
 from dbafs_core.workspace.stored.rentals import load_model, save_model
 
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 """Raise it when the fit changes, so that stored models are fitted again."""
 
 MOST_SIGHTINGS = 3_000_000
