@@ -71,6 +71,13 @@ class Record:
     def step(self) -> IntArray:
         return np.repeat(np.arange(len(self.minutes), dtype=np.int32), np.diff(self.offsets))
 
+    @cached_property
+    def first_sightings(self) -> IntArray:
+        """By stay."""
+        rows = np.zeros(len(self.stays), np.int64)
+        rows[self.stay[::-1]] = np.arange(len(self.stay))[::-1]
+        return rows
+
     @property
     def age_hours(self) -> FloatArray:
         return (self.minutes[self.step] - self.stays["since_minute"].to_numpy()[self.stay]) / 60

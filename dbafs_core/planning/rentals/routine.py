@@ -8,6 +8,7 @@ import pandas as pd
 from dbafs_core.arrays import BoolArray, FloatArray, IntArray
 from dbafs_core.clock import MINUTES_PER_DAY
 from dbafs_core.planning.rentals.appeal import Appeal
+from dbafs_core.planning.rentals.origins import ride_origins
 from dbafs_core.planning.rentals.record import Fate, Record, flat_level_pct
 from dbafs_core.planning.rentals.slots import SLOTS, STEP_MINUTES, slot_smoother
 from dbafs_core.planning.rentals.spots import Spots
@@ -82,9 +83,11 @@ def learn_routine(
     low = battery_pct < flat_pct + LOW_PCT
     tended = (removed | record.recharged[rows])[low]
 
-    first_sighting = np.zeros(len(record.stays), np.int64)
-    first_sighting[record.stay[::-1]] = np.arange(len(record.stay))[::-1]
-    stays = record.stays.assign(spot=stay_spots, battery_pct=record.battery_pct[first_sighting])
+    stays = record.stays.assign(
+        spot=stay_spots,
+        battery_pct=record.battery_pct[record.first_sightings],
+        origin=ride_origins(record),
+    )
     new = stays[(stays["first_step"] > 0) & (stays["spot"] >= 0)]
     by_fleet = appeal.by_fleet[appeal.fleet_classes(new["fleet"].to_numpy())]
     arrivals = new.assign(
@@ -137,10 +140,9 @@ def _kept_per_hour(swings: FloatArray, minutes: IntArray) -> float:
 
 
 def _drain_pct(record: Record, arrivals: pd.DataFrame) -> float:
-    """Vehicles set out fuller than they come back, whatever the feed calls them then."""
-    set_out = pd.Series(record.battery_pct[record.fate == Fate.RENTED])
-    came_back = arrivals.loc[~arrivals["placed"] & (arrivals["battery_pct"] < 99), "battery_pct"]
-    # Those that went flat did not come back, and they were the emptiest.
-    survivors = set_out.nlargest(max(len(came_back), len(set_out) * 4 // 5)).mean()
-    drain_pct = survivors - came_back.mean()
+    rented = record.fate == Fate.RENTED
+    set_out_pct = np.full(len(record.stays) + 1, np.nan)
+    set_out_pct[record.stay[rented]] = record.battery_pct[rented]
+    used_pct = set_out_pct[arrivals["origin"]] - arrivals["battery_pct"]
+    drain_pct = used_pct[used_pct >= 0].mean()
     return float(np.clip(drain_pct, 2, 25)) if np.isfinite(drain_pct) else USUAL_DRAIN_PCT

@@ -5,6 +5,7 @@ import pytest
 
 from dbafs_core import Workspace
 from dbafs_core.simulation import Scenario, simulate
+from dbafs_core.simulation.towns import COAST
 from dbafs_core.workspace.services.rentals import Rentals
 
 TOWN = Scenario(end="2025-10-07T00:00", days=8, vehicles=60, poll_minutes=30, stretch=0.3)
@@ -37,3 +38,12 @@ def test_a_fleet_that_is_halved_for_a_day_has_a_swing_that_lasts(tmp_path):
     # Three quarters of the day's moments are still in it six hours later.
     assert swung.swing_kept_per_hour**6 == pytest.approx(0.75, abs=0.1)
     assert steady.swing_kept_per_hour**6 < 0.3
+
+
+@pytest.mark.parametrize("renamed", [False, True])
+def test_the_drain_of_a_ride_is_learned_whatever_the_feed_calls_its_vehicles(tmp_path, renamed):
+    town = replace(TOWN, stretch=0.8, poll_minutes=15, town=COAST)
+    levels = pd.concat(simulate(town)).groupby("vehicle_id")["battery_pct"].diff()
+    feed = simulate(replace(town, town=replace(COAST, renames_after_rides=renamed)))
+    drain_pct = routine_of(tmp_path, pd.concat(feed)).drain_pct
+    assert drain_pct == pytest.approx(-levels[levels < 0].mean(), rel=0.15)
