@@ -119,6 +119,12 @@ def trial(
     return found | dict(zip(plans, won.mean(axis=1), strict=True)) | {"error": error}
 
 
+def on_a_saturday(scenario: Scenario) -> Scenario:
+    """So late that its last whole day is one. The towns' own are working days."""
+    end = pd.Timestamp(scenario.end)
+    return replace(scenario, end=str(end + pd.Timedelta(days=6 - end.weekday())))
+
+
 def town_rows(name: str, scenario: Scenario, folder: Path) -> list[Row]:
     workspace = Workspace.create(folder / "today", scenario.timezone)
     workspace.configure(city={"simulated": True}, compute={"workers": 1})
@@ -133,7 +139,8 @@ def town_rows(name: str, scenario: Scenario, folder: Path) -> list[Row]:
         trials.append(trial(workspace, released.plan(), simulation, with_swaps=hours in (10, 19)))
     print(name, pd.DataFrame(trials).round(1).to_string(), sep="\n", file=sys.stderr)
     table, unmet = pd.DataFrame(trials), workspace.planning.unmet()
-    mean, name = table.mean(), f"{name}{' (held out)' * (name == HELD_OUT)}, simulated"
+    mean = table.mean()
+    name = f"{name}{' (held out)' * (name == HELD_OUT)}, {last_day:%A}, simulated"
     seen = (simulation.scenario.polls > unmet.start) & (simulation.scenario.polls <= unmet.end)
     lost = 1 - simulation.ridden[seen].sum() / simulation.wished[seen].sum()
     low, high = unmet.lost_share_low, unmet.lost_share_high
@@ -178,6 +185,8 @@ def town_rows(name: str, scenario: Scenario, folder: Path) -> list[Row]:
 
 if __name__ == "__main__":  # the figures in docs/operators.md
     for town in sys.argv[1:] or SCENARIOS:
-        with tempfile.TemporaryDirectory() as scratch:
-            for row in town_rows(town, SCENARIOS[town], Path(scratch)):
+        for scenario in (SCENARIOS[town], on_a_saturday(SCENARIOS[town])):
+            with tempfile.TemporaryDirectory() as scratch:
+                rows = town_rows(town, scenario, Path(scratch))
+            for row in rows:
                 print(f"{row.work}: {row.measured} ({'met' if row.met else 'NOT met'})", flush=True)

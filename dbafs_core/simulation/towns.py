@@ -98,11 +98,45 @@ TWO_BANKS = Town(
 )
 """Two centres whose trips stay local, in a feed that renames a vehicle after each ride."""
 
+HILL = Town(
+    outline_km=((-2.5, -2.0), (2.5, -2.0), (2.8, 1.0), (1.0, 2.8), (-2.5, 2.4)),
+    districts=(
+        District(_WORK, 0.3, -1.3, 0.3, 3),
+        District(_HOME, -1.4, 1.4, 0.4, 3),
+        District(_HOME, 1.1, 1.5, 0.35, 2),
+        District(_HOME, -1.6, -0.3, 0.3, 1),
+        District(_LEISURE, 1.8, -1.2, 0.2, 2),
+        District(_LEISURE, -0.6, -1.5, 0.15, 1),
+        District(_QUIET, 0.3, 0.3, 0.8, 1),
+    ),
+    flows=(
+        Flow(_HOME, _WORK, 8.3, 1.3, 0.24, 0.06),
+        Flow(_WORK, _HOME, 17.0, 2.0, 0.12, 0.04),
+        Flow(_HOME, _LEISURE, 17.0, 3.5, 0.13, 0.3),
+        Flow(_LEISURE, _HOME, 21.0, 2.0, 0.06, 0.15),
+        Flow(_WORK, _LEISURE, 17.5, 2.0, 0.08, 0.05),
+        Flow(_LEISURE, _WORK, 12.0, 3.0, 0.07, 0.06),
+        Flow(_HOME, _HOME, 13.0, 4.0, 0.15, 0.2),
+        Flow(_WORK, _WORK, 13.0, 3.0, 0.1, 0.05),
+        Flow(_WORK, _QUIET, 15.0, 3.0, 0.03, 0.03),
+        Flow(_QUIET, _HOME, 15.0, 4.0, 0.02, 0.02),
+    ),
+    starting_shares=(0.15, 0.65, 0.1, 0.1),
+    collected_share=0.2,
+    riders=Riders(walk_m=250, walk_spread=0.4, destinations_weighed=2),
+    batteries=Batteries(range_km=25, flat_pct=10, crew_hour=4, crew_below_pct=30, crew_share=0.6),
+    renames_after_rides=True,
+)
+"""Half of those who ride down walk back, so a van takes a fifth of the fleet up each night."""
+
 SCENARIOS = {
     "Milan": Scenario(days=28),
     "Coast": Scenario(43.3, 5.4, "Europe/Paris", "2025-06-18T00:00", 28, 320, 5, 10, town=COAST),
     "Campus": Scenario(
         40.0, -83.0, "America/New_York", "2025-10-01T00:00", 28, 180, 8, 5, town=CAMPUS
+    ),
+    "Hill": Scenario(
+        38.7, -9.1, "Europe/Lisbon", "2025-09-10T00:00", 28, 240, 4.5, seed=11, town=HILL
     ),
     "Two Banks": Scenario(
         -37.8, 145.0, "Australia/Melbourne", "2025-03-12T00:00", 28, 700, 3.5, town=TWO_BANKS
