@@ -49,7 +49,7 @@ def render(workspace: Workspace) -> None:
     period = period_in_words(demand.start, demand.end, workspace.timezone)
     method = "Replicated Poisson process of pick-ups"
     widgets.context_line(workspace, period, f"{workspace.timezone} time", method)
-    cell = choose_cell(demand)
+    cell = choose_cell(workspace, demand)
     site = demand.curves.sites[cell]
     left, right = st.columns(2, gap="medium")
     with right:  # first, since the map waits for the correlations
@@ -71,22 +71,23 @@ def render(workspace: Workspace) -> None:
     offer_to_store(workspace, demand)
 
 
-def choose_cell(demand: CityDemand) -> int:
+def choose_cell(workspace: Workspace, demand: CityDemand) -> int:
     sites = demand.curves.sites
     cells = sorted(range(len(sites)), key=lambda cell: -sites[cell].baseline_per_day)
     picker, answer = st.columns([1, 5], gap="medium", vertical_alignment="bottom")
     cell = picker.selectbox("Cell, busiest first", cells, key="cell", bind="query-params")
     with answer:
-        describe_cell(demand, cell)
+        describe_cell(workspace, demand, cell)
     return cell
 
 
-def describe_cell(demand: CityDemand, cell: int) -> None:
+def describe_cell(workspace: Workspace, demand: CityDemand, cell: int) -> None:
     site, days = demand.curves.sites[cell], demand.curves.days
-    facts = site.summary()
+    place = workspace.streets.name_of(demand.grid.lat[cell], demand.grid.lon[cell])
+    facts, name = site.summary(), f"Cell {cell} ({place})" if place else f"Cell {cell}"
     if site.fallback:
         widgets.answer(
-            f"Cell {cell} has too few pick-ups for a curve of its own.",
+            f"{name} has too few pick-ups for a curve of its own.",
             f"It had {facts['events']} in {len(days)} days, and gets the whole city's shape, "
             "scaled down.",
         )
@@ -96,7 +97,7 @@ def describe_cell(demand: CityDemand, cell: int) -> None:
         f"and a Saturday or Sunday {facts['weekend_per_day']:.1f}."
     )
     widgets.answer(
-        f"Cell {cell} has about {facts['baseline_per_day']:.1f} pick-ups a day, most often "
+        f"{name} has about {facts['baseline_per_day']:.1f} pick-ups a day, most often "
         f"around {facts['peak']}.",
         split * (len(set(is_weekend(days))) == 2),
     )

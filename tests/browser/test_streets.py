@@ -58,6 +58,9 @@ def test_a_town_gets_its_streets_and_districts(page, serve, tmp_path):
         page.get_by_role("button", name="GPX").click()
     check_crosses_by_the_bridge(download.value.path().read_bytes())
 
+    page.goto(f"{url}/demand")
+    expect(page.locator(".dbafs-answer")).to_contain_text(" Bank) has ")
+
     page.goto(f"{url}/districts")
     expect(page.get_by_text("was served worst")).to_be_visible()
     credit = page.locator(".dbafs-credit").get_by_role("link", name="OpenStreetMap")
