@@ -27,7 +27,8 @@ CITIES = {
 }
 """Each week from these days on is scored with a model of the weeks before it."""
 
-DROP_HOURS, DAYS_PLAYED = 6, 120
+DROP_HOURS, DAYS_PLAYED = 6, 1000
+"""With far fewer days, their luck would decide in which fifth a drop falls."""
 
 
 def deviances(model: RentalModel, past: Sightings, seen: Sightings, hours: FloatArray) -> pd.Series:

@@ -144,7 +144,8 @@ def town_rows(name: str, scenario: Scenario, folder: Path) -> list[Row]:
     seen = (simulation.scenario.polls > unmet.start) & (simulation.scenario.polls <= unmet.end)
     lost = 1 - simulation.ridden[seen].sum() / simulation.wished[seen].sum()
     low, high = unmet.lost_share_low, unmet.lost_share_high
-    lead, promise = mean["shift"] / mean["released"] - 1, mean["promised"] / mean["shift"] - 1
+    lead = (mean["shift"] - mean["released"]) / abs(mean["released"])  # 1.0's plan can lose rides
+    promise = mean["promised"] / mean["shift"] - 1
     error = np.sqrt((table["error"] ** 2).sum()) / len(table)
     rows = [
         Row(
