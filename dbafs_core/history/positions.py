@@ -39,8 +39,8 @@ FLEET_CACHE_BYTES = 300_000_000
 
 IDLE_LOOK_BACK = 3 * DAY
 DAYS_PER_ROUND = 4
-WORTH_PROCESSES = 3_000_000
-"""Places times steps from which local workers repay their start-up."""
+WORTH_THREADS = 3_000_000
+"""Places times steps. Processes would each hold a copy of the streets."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,14 +125,15 @@ class PositionHistory(History):
         metres = np.full((len(places), len(times), count), np.nan)
         if not metres.size:
             return metres
-        shared = self._executor.scheduler or metres.size >= WORTH_PROCESSES
+        shared = self._executor.scheduler or metres.size >= WORTH_THREADS
         executor = self._executor if shared and len(places) > 1 else SERIAL
+        run = executor.map if executor.scheduler else executor.on_threads
         measure = partial(self.metric.nearest_m, places=places, count=count)
         # A few days at a time, so that a long period never sits in memory at once.
         for first in range(0, len(days), DAYS_PER_ROUND):
             loaded = [(day, self._gathered(day)) for day in days[first : first + DAYS_PER_ROUND]]
             loaded = [(day, gathered) for day, gathered in loaded if gathered.fleets is not None]
-            results = executor.map(measure, [gathered.fleets for _, gathered in loaded])
+            results = run(measure, [gathered.fleets for _, gathered in loaded])
             for (day, gathered), found in zip(loaded, results, strict=True):
                 columns = gathered.columns[day.entries]
                 metres[:, day.steps[columns >= 0]] = found[:, columns[columns >= 0]]
