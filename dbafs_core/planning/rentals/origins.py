@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from dbafs_core.arrays import FloatArray, IntArray
-from dbafs_core.geography import LocalPlane
 from dbafs_core.planning.rentals.record import Fate, Record
 
 LONGEST_RIDE_MINUTES, MINUTES_PER_CLASS = 60, 5
@@ -49,14 +48,11 @@ def ride_origins(record: Record) -> IntArray:
     Ids tell where they can. The rest is guessed in a fleet whose ids mostly cannot.
     """
     stays, origins = record.stays, record.stays["origin"].to_numpy(copy=True)
-    plane = LocalPlane.around(*stays[["lat", "lon"]].median())
 
     def sightings(rows: IntArray) -> pd.DataFrame:
         rows = rows[np.isfinite(record.battery_pct[rows])]
-        table = stays.iloc[record.stay[rows]]
-        x, y = np.nan_to_num(plane.to_xy(table["lat"], table["lon"]), posinf=0, neginf=0)
         minute, battery_pct = record.minutes[record.step[rows]], record.battery_pct[rows]
-        return table.assign(x=x, y=y, minute=minute, battery_pct=battery_pct)
+        return stays.iloc[record.stay[rows]].assign(minute=minute, battery_pct=battery_pct)
 
     rentals = sightings(np.flatnonzero(record.fate == Fate.RENTED))
     rentals = rentals[~rentals.index.isin(origins)]

@@ -63,8 +63,8 @@ class Record:
     fate: IntArray
     recharged: BoolArray
     stays: pd.DataFrame
-    """A row for each: lat, lon, first_step, since_minute, fleet, placed (by a van), rented, and
-    origin: the stay from which a ride brought the vehicle, or -1 if its id does not tell."""
+    """A row for each: lat, lon, x and y (in metres), first_step, since_minute, fleet, placed (by a
+    van), rented, and origin: the stay from which a ride brought it, or -1 if no id tells."""
     full_range_m: float
 
     @cached_property
@@ -149,7 +149,8 @@ def read_record(
     origin = stay_of_run[stays["came_from"]]
     ridden = (stays["came_from"] >= 0) & stays["rented"].to_numpy()[origin] & ~stays["placed"]
     stays["origin"] = np.where(ridden, origin, -1)
-    kept = ["lat", "lon", "first_step", "since_minute", "fleet", "placed", "rented", "origin"]
+    kept = ["lat", "lon", "x", "y", "first_step", "since_minute", "fleet"]
+    kept += ["placed", "rented", "origin"]
     stay = stay_of_run[seen["run"]].astype(np.int32)
     return Record(
         minutes, hours, offsets, stay, battery_pct, fate, recharged, stays[kept], full_range_m

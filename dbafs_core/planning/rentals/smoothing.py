@@ -19,7 +19,8 @@ class RateSmoother:
     """Rates as the city's rhythm, times ever finer corrections that are each shrunk to one."""
 
     def __init__(self, spots: Spots) -> None:
-        self._near = {metres: spots.smoother(metres) for metres, *_ in (*LEVELS, *RHYTHMS)}
+        bandwidths_m = {metres for metres, *_ in (*LEVELS, *RHYTHMS)}
+        self._near = {metres: spots.smoother(metres) for metres in bandwidths_m}
         _, self._size = np.unique(spots.size_m, return_inverse=True)
 
     def rates(self, counts: Numbers, hours: Numbers) -> FloatArray:
